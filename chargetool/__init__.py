@@ -1,0 +1,64 @@
+"""Atomic charges and energies from the files that DFT programs write.
+
+    run = chargetool.read("density.cube")
+    result = chargetool.voronoi(run, radii="bragg")
+    result.charges
+
+`__all__` is the public surface. Its names are imported on first use, to keep start-up short.
+"""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from chargetool.errors import ChargetoolError, InputError, OptionError
+from chargetool.version import __version__
+
+if TYPE_CHECKING:
+    from chargetool.methods.populations import lowdin, mulliken
+    from chargetool.methods.voronoi import voronoi
+    from chargetool.model.result import Result
+    from chargetool.model.run import Run
+    from chargetool.readers.detect import read
+    from chargetool.readers.matrices import read_matrices
+    from chargetool.reports.document import to_dict
+    from chargetool.reports.output import write
+
+__all__ = [
+    "ChargetoolError",
+    "InputError",
+    "OptionError",
+    "Result",
+    "Run",
+    "__version__",
+    "lowdin",
+    "mulliken",
+    "read",
+    "read_matrices",
+    "to_dict",
+    "voronoi",
+    "write",
+]
+
+_HOMES = {
+    "Result": "model.result",
+    "Run": "model.run",
+    "lowdin": "methods.populations",
+    "mulliken": "methods.populations",
+    "read": "readers.detect",
+    "read_matrices": "readers.matrices",
+    "to_dict": "reports.document",
+    "voronoi": "methods.voronoi",
+    "write": "reports.output",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'chargetool' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"chargetool.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,49 @@
+"""A field on a regular grid."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from chargetool.arrays import Array
+from chargetool.model.notes import Notes
+from chargetool.model.symmetry import Symmetry
+from chargetool.model.system import System
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Point (i, j, k) lies at origin + (i, j, k) @ steps."""
+
+    system: System
+    origin: Array  # (3,) bohr
+    steps: Array  # (3, 3) bohr, one axis a row
+    values: Array  # (n1, n2, n3); e/bohr^3 for a density
+    spin: tuple[Array, ...] = ()  # like values: none, (up - down,) or (mx, my, mz)
+    periodic: bool | None = None  # None where the writer is not known
+    open_ended: bool = True  # False if the writer may have repeated the first plane at the end
+    stated_valence: Array | None = None  # (atoms,) a column that may or may not be the valence
+    # For a potential: what the values mean, where the writer is known.
+    potential: str | None = None  # "esp" or "electron-energy"
+    unit: str | None = None  # a key of units.PER_HARTREE
+    symmetry: Symmetry | None = None
+    notes: Notes = field(default_factory=Notes)
+
+    @property
+    def cell(self) -> Array:
+        return self.steps * np.array(self.values.shape)[:, None]
+
+    @property
+    def voxel(self) -> float:
+        return float(abs(np.linalg.det(self.steps)))
+
+    def integral(self) -> float:
+        return float(self.values.sum(dtype=float)) * self.voxel
+
+    def same_points(self, other: Grid) -> bool:
+        return (
+            self.values.shape == other.values.shape
+            and np.allclose(self.origin, other.origin, rtol=0, atol=1e-4)
+            and np.allclose(self.steps, other.steps, rtol=0, atol=1e-5)
+        )

@@ -1,0 +1,146 @@
+"""Overlap and density in a basis of atom-centred orbitals.
+
+Molecules, k-points, spinors and projections share one layout. A density has Pauli components:
+(total,), (total, up - down) or (total, mx, my, mz), each a Hermitian matrix.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from chargetool.arrays import Array
+from chargetool.errors import InputError, OptionError
+from chargetool.model.notes import Notes
+from chargetool.model.symmetry import Symmetry
+from chargetool.model.system import System
+
+Matrix = Any  # (orbitals, orbitals): a NumPy array or a SciPy sparse array
+KPointChoice = int | Sequence[float] | None  # a number from 1, or fractional coordinates
+
+SHELL_LETTERS = "spdfghi"
+
+
+@dataclass(frozen=True, eq=False)
+class OrbitalList:
+    atom: Array  # (orbitals,) from 0
+    l: Array | None  # (orbitals,); None where the input does not say
+    labels: Sequence[str]
+
+    def __len__(self) -> int:
+        return len(self.atom)
+
+    def shells(self) -> tuple[Array, Array, Array]:
+        """Atom and l of each shell, sorted in that order, and each orbital's shell."""
+        if self.l is None:
+            raise InputError(
+                "the angular momenta of the orbitals are not known, so there are no shells",
+                "Label the lines of --orbitals (`1 2px`), or keep SIESTA's .ORB_INDX beside .DM.",
+            )
+        keys, group = np.unique(self.atom * 100 + self.l, return_inverse=True)
+        return keys // 100, keys % 100, group
+
+
+@dataclass(frozen=True, eq=False)
+class KBlock:
+    """One k-point; a molecule has a single block of weight 1."""
+
+    weight: float
+    overlap: Matrix
+    density: Sequence[Matrix]
+
+
+@dataclass(frozen=True, eq=False)
+class LatticeMatrices:
+    """Real matrix elements between an orbital of the home cell and one of a periodic image."""
+
+    size: int
+    row: Array  # (elements,)
+    column: Array  # (elements,)
+    image: Array  # (elements,) index into offsets
+    offsets: Array  # (images, 3) in lattice vectors
+    overlap: Array  # (elements,)
+    density: Array  # (components, elements)
+
+    def folded(self, values: Array, kpoint: Array | None = None) -> Matrix:
+        """The sparse Bloch sum of values (elements,), with phases exp(2 pi i k.n)."""
+        from scipy.sparse import csr_array
+
+        if kpoint is not None and kpoint.any():
+            phases = np.exp(2j * np.pi * self.offsets @ kpoint)
+            values = values * np.real_if_close(phases, tol=1e6)[self.image]
+        return csr_array((values, (self.row, self.column)), shape=(self.size, self.size))
+
+
+@dataclass(frozen=True, eq=False)
+class Channel:
+    """The states of one spin channel at one k-point."""
+
+    name: str  # "both", "up", "down" or "spinor"
+    coefficients: Array  # (orbitals, states), or (2, orbitals, states) for two-component states
+    occupations: Array  # (states,)
+    energies: Array | None  # (states,)
+
+
+@dataclass(frozen=True, eq=False)
+class States:
+    overlap: Array
+    channels: Sequence[Channel]
+    kpoint: Array | None = None  # (3,) fractional
+
+
+@dataclass(frozen=True, eq=False)
+class LocalOrbitals:
+    system: System
+    orbitals: OrbitalList
+    # One k-point at a time, so that memory follows one of them; or matrices in real space.
+    matrices: Callable[[], Iterable[KBlock]] | LatticeMatrices
+    electrons: float | None = None  # what the run itself counted
+    precision: float = 1e-6  # relative error that the file's digits allow in that count
+    states: Callable[[KPointChoice], States] | None = None
+    projected: bool = False  # the basis is incomplete, so electrons spill out of it
+    # If set, each shell is 2l + 1 adjacent real harmonics in the order m = 0, +1, -1, ...,
+    # with the Condon-Shortley sign.
+    symmetry: Symmetry | None = None
+    # Output that this input cannot give ("mulliken", "orbitals", "bond_order"): cause, remedy.
+    refusals: dict[str, tuple[str, str]] = field(default_factory=dict)
+    notes: Notes = field(default_factory=Notes)
+
+
+def density_components(channels: Sequence[Channel]) -> list[Array]:
+    """P = C f C^H of the channels, as Pauli components."""
+
+    def product(left: Array, right: Array, occupations: Array) -> Array:
+        filled = occupations != 0
+        return (left[:, filled] * occupations[filled]) @ right[:, filled].conj().T
+
+    first = channels[0]
+    if first.coefficients.ndim == 3:
+        up, down = first.coefficients
+        uu, dd, ud = (
+            product(a, b, first.occupations) for a, b in ((up, up), (down, down), (up, down))
+        )
+        du = ud.conj().T
+        return [uu + dd, ud + du, 1j * (ud - du), uu - dd]
+    parts = [product(c.coefficients, c.coefficients, c.occupations) for c in channels]
+    return parts if len(parts) == 1 else [parts[0] + parts[1], parts[0] - parts[1]]
+
+
+def kpoint_index(choice: KPointChoice, kpoints: Array) -> int:
+    """Which of the run's k-points, (k, 3) fractional, the user means. The default is the first."""
+    if choice is None:
+        return 0
+    if isinstance(choice, int | np.integer):
+        if 1 <= choice <= len(kpoints):
+            return int(choice) - 1
+    else:
+        apart = kpoints - np.asarray(choice, float)
+        matches = np.flatnonzero(np.abs(apart - np.rint(apart)).max(axis=1) < 1e-3)
+        if len(matches):
+            return int(matches[0])
+    raise OptionError(
+        f"the run has no k-point {choice}", f"Give --kpoint a number from 1 to {len(kpoints)}."
+    )

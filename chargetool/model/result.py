@@ -1,0 +1,55 @@
+"""What every method returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from chargetool.arrays import Array
+from chargetool.errors import InputError
+from chargetool.model.notes import Check
+from chargetool.model.system import System
+
+Table = dict[str, Array]  # columns of equal length; `energy.xc` nests in JSON
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """Numbers in atomic units; reports convert lengths and dipoles.
+
+    `tables` holds "atoms" and whichever others were asked for. Columns are named like the JSON
+    keys, and atoms in them are numbered from 1. NaN marks a value that a row lacks.
+    """
+
+    method: str
+    inputs: tuple[str, ...]
+    system: System
+    tables: dict[str, Table]
+    summary: dict[str, Any]
+    settings: dict[str, Any]
+    checks: tuple[Check, ...] = ()
+    warnings: tuple[str, ...] = ()
+    remarks: tuple[str, ...] = ()
+    samples: Table = field(default_factory=dict)  # "given" and "fitted" values of a fit, for plots
+
+    @property
+    def passed(self) -> bool:
+        """Whether every check holds."""
+        return all(check.passed for check in self.checks)
+
+    @property
+    def populations(self) -> Array:
+        return self._atom_column("population")
+
+    @property
+    def charges(self) -> Array:
+        return self._atom_column("charge")
+
+    def _atom_column(self, name: str) -> Array:
+        if name not in self.tables["atoms"]:
+            raise InputError(
+                f"this {self.method} result has no {name} by atom",
+                "" if self.system.valence_known else "Give the core charges with --valence.",
+                ", ".join(self.inputs) or None,
+            )
+        return self.tables["atoms"][name]

@@ -1,0 +1,112 @@
+"""A run: the quantities that its files offer, each loaded when a method asks for it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
+
+from chargetool.errors import ChargetoolError, InputError
+
+if TYPE_CHECKING:
+    from chargetool.model.grid import Grid
+    from chargetool.model.orbitals import LocalOrbitals
+    from chargetool.model.system import System
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Quantity(Generic[T]):
+    name: str
+    description: str
+
+
+STRUCTURE: Quantity[System] = Quantity("structure", "atoms")
+FIELD: Quantity[Grid] = Quantity("grid", "values on a grid")
+DENSITY: Quantity[Grid] = Quantity("density", "an electron density")
+POTENTIAL: Quantity[Grid] = Quantity("potential", "an electrostatic potential")
+ORBITALS: Quantity[LocalOrbitals] = Quantity(
+    "orbitals", "an overlap with a density matrix or orbitals"
+)
+
+
+@dataclass(eq=False)
+class Run:
+    """One calculation, as `chargetool.read` returns it. Hand it to a method."""
+
+    inputs: tuple[str, ...]
+    format: str
+    _loaders: dict[Quantity[Any], Callable[[], Any]] = field(default_factory=dict, repr=False)
+    _lacking: dict[Quantity[Any], tuple[str, str]] = field(default_factory=dict, repr=False)
+    _loaded: dict[Quantity[Any], Any] = field(default_factory=dict, repr=False)
+
+    @property
+    def name(self) -> str:
+        return ", ".join(self.inputs)
+
+    @property
+    def quantities(self) -> tuple[Quantity[Any], ...]:
+        return tuple(self._loaders)
+
+    def offer(self, quantity: Quantity[T], loader: Callable[[], T]) -> None:
+        self._loaders[quantity] = loader
+
+    def lack(self, quantity: Quantity[Any], cause: str, remedy: str) -> None:
+        """Say why a quantity is missing, naming the option of the DFT program that writes it."""
+        self._lacking[quantity] = (cause, remedy)
+
+    def has(self, quantity: Quantity[Any]) -> bool:
+        return quantity in self._loaders
+
+    def get(self, quantity: Quantity[T]) -> T:
+        if quantity not in self._loaded:
+            if not self.has(quantity):
+                raise self.missing(quantity)
+            with self.blamed(), damage_located(self.name, self.format):
+                self._loaded[quantity] = self._loaders[quantity]()
+        return self._loaded[quantity]
+
+    def missing(self, *quantities: Quantity[Any]) -> InputError:
+        """The error for a method that could have used any one of these."""
+        for quantity in quantities:
+            if quantity in self._lacking:
+                return InputError(*self._lacking[quantity], self.name)
+        wanted = " or ".join(quantity.description for quantity in quantities)
+        return InputError(
+            f"this {self.format} input does not hold {wanted}",
+            "`chargetool info` says what it can feed, `chargetool formats` what else to write.",
+            self.name,
+        )
+
+    def absorb(self, other: Run, prefer: tuple[Quantity[Any], ...] = ()) -> None:
+        """Take from another file of the same calculation what this one lacks, and `prefer`."""
+        self._loaders = other._loaders | self._loaders
+        self._loaded |= {quantity: other.get(quantity) for quantity in prefer}
+        self._lacking = other._lacking | self._lacking
+
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """Put this run's name on errors that name no file."""
+        try:
+            yield
+        except ChargetoolError as error:
+            error.path = error.path or self.name or None
+            raise
+
+
+@contextmanager
+def damage_located(path: str, kind: str) -> Iterator[None]:
+    """The net under every parser: content that breaks its assumptions is an error of that file."""
+    try:
+        yield
+    except ChargetoolError as error:
+        error.path = error.path or path or None
+        raise
+    except (ValueError, LookupError, TypeError, ArithmeticError) as error:
+        raise InputError(
+            f"the content is not that of a whole {kind} input ({type(error).__name__}: {error})",
+            "Check that the run finished and that the file was copied whole.",
+            path,
+        ) from error

@@ -1,0 +1,93 @@
+"""The atoms of a run."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from ase import Atoms
+from ase.data import chemical_symbols
+
+from chargetool.arrays import Array
+from chargetool.errors import InputError
+from chargetool.units import BOHR
+
+_FARTHEST = 1e6  # bohr; beyond it a coordinate is damage, not geometry
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    numbers: Array  # (atoms,) the element; 0 where a ghost has none
+    positions: Array  # (atoms, 3) bohr
+    valence: Array  # (atoms,) core charge; 0 for a ghost, NaN where the input does not say
+    cell: Array | None = None  # (3, 3) lattice vectors as rows; None for an isolated system
+    charge: float | None = None  # total, where the input says
+    warnings: tuple[str, ...] = ()  # what was assumed in reading the structure
+
+    def __post_init__(self) -> None:
+        remedy = "Check the file for damage."
+        count = len(self.numbers)
+        if count == 0:
+            raise InputError("there are no atoms", "Write the file again with its atoms.")
+        if self.positions.shape != (count, 3) or self.valence.shape != (count,):
+            raise InputError("the lists of elements, positions and valences differ", remedy)
+        if not (np.abs(self.positions) < _FARTHEST).all():
+            raise InputError("an atom's position is not finite, or absurdly far away", remedy)
+        if self.numbers.min() < 0 or self.numbers.max() >= len(chemical_symbols):
+            raise InputError("an atomic number is that of no element", remedy)
+        if self.cell is not None and not (
+            (np.abs(self.cell) < _FARTHEST).all() and abs(np.linalg.det(self.cell)) > 1e-3
+        ):
+            raise InputError("the lattice vectors do not span a cell", remedy)
+
+    @classmethod
+    def of(
+        cls,
+        numbers: Array | list[int],
+        positions: Array,
+        valence: Array | list[float] | None = None,
+        cell: Array | None = None,
+        charge: float | None = None,
+    ) -> System:
+        """Like the constructor, but valences may be left out: only a ghost's is then known."""
+        elements = np.asarray(numbers, dtype=int)
+        if valence is None:
+            valence = np.where(elements == 0, 0.0, np.nan)
+        return cls(elements, np.asarray(positions, float), np.asarray(valence, float), cell, charge)
+
+    @classmethod
+    def from_atoms(cls, atoms: Atoms) -> System:
+        if atoms.pbc.any() and atoms.cell.rank < 3:
+            raise InputError(
+                "the structure is periodic but lacks a lattice vector",
+                "Give all three, with vacuum along the directions that do not repeat.",
+            )
+        cell = atoms.cell.array / BOHR if atoms.pbc.any() else None
+        return cls.of(atoms.numbers.copy(), atoms.positions / BOHR, cell=cell)
+
+    def to_atoms(self) -> Atoms:
+        """The structure as ASE holds it, in angstrom."""
+        cell = None if self.cell is None else self.cell * BOHR
+        return Atoms(self.numbers, self.positions * BOHR, cell=cell, pbc=cell is not None)
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    @property
+    def symbols(self) -> list[str]:
+        return [chemical_symbols[number] for number in self.numbers]
+
+    @property
+    def ghosts(self) -> Array:
+        return self.valence == 0
+
+    @property
+    def valence_known(self) -> bool:
+        return not np.isnan(self.valence).any()
+
+    def name(self, atom: int) -> str:
+        """`O1` for an oxygen at index 0."""
+        return f"{chemical_symbols[self.numbers[atom]]}{atom + 1}"
+
+    def with_valence(self, valence: Array) -> System:
+        return replace(self, valence=np.asarray(valence, float))

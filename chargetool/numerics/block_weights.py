@@ -1,0 +1,172 @@
+"""Fuzzy-cell weights on one small block of a grid, among many atoms or periodic images.
+
+Few atoms have a weight in a block, but hundreds enter as factors of those. So:
+
+1. the atoms that have a weight are found at 4 x 4 x 4 Gauss nodes of the block;
+2. factors that are close to 1 are summed (as logarithms) at those nodes and interpolated;
+3. only the remaining factors are evaluated at every point;
+4. in a crystal, images beyond a tapered sphere count as a uniform medium.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from chargetool.arrays import Array
+from chargetool.numerics import cells as becke
+from chargetool.numerics.cells import Cells
+from chargetool.numerics.lattice import distances
+
+GAUSS_NODES = np.polynomial.legendre.leggauss(4)[0]
+
+_NEGLIGIBLE_WEIGHT = 1e-4
+_SMOOTH_FACTOR = 0.04  # sum over atoms of weight times |log s| below which a factor is interpolated
+_STAKE_FLOOR = 0.03  # of an atom's largest weight, counted at every node: errors spread
+_SCREENING_ORDER = 3  # soft enough that a sliver of a sharper cell shows at some node
+_TAPER_START = 0.45  # of the sphere's radius
+
+
+def _taper(x: Array) -> Array:
+    """1 up to _TAPER_START, falling smoothly to 0 at x = 1."""
+    t = np.clip((1 - x) * (1 / (1 - _TAPER_START)), 0, 1)
+    return t * t * (3 - 2 * t)
+
+
+class UniformMedium:
+    """log of the product of s over images beyond a tapered sphere of radius R around a point.
+
+    It is R^3 g(r_i / R), with g(x) = sum over kinds of n * integral (1 - taper) log s dV.
+    """
+
+    def __init__(self, cells: Cells, order: int, volume: float) -> None:
+        radii = np.ones(len(cells.centres)) if cells.radii is None else cells.radii
+        kinds, self._kind, counts = np.unique(radii, return_inverse=True, return_counts=True)
+        self._x = np.linspace(0, 0.7, 401)
+        t, dt = np.polynomial.legendre.leggauss(8)
+        t, dt, cosine, d_cosine = (t + 1) / 2, dt / 2, t, dt
+        # The taper's range directly; beyond it in 1/y.
+        y = np.concatenate([_TAPER_START + (1 - _TAPER_START) * t, 1 / t])
+        dy = np.concatenate([(1 - _TAPER_START) * dt, dt / t**2])
+        measure = 2 * np.pi * ((1 - _taper(y)) * y**2 * dy)[:, None] * d_cosine
+        x, y = self._x[:, None, None], y[:, None]
+        half_inverse = 0.5 / np.sqrt(x**2 + y**2 - 2 * x * y * cosine)
+        self._table = np.zeros((len(kinds), len(self._x)))
+        for own, radius in enumerate(kinds):
+            for other, count in zip(kinds, counts):
+                # 1 - s is the other atom's s, which stays accurate where s rounds to 1.
+                bend = becke.size_adjustment(np.array(radius / other))
+                loss = becke.switch(becke.side(y, x + 0 * half_inverse, half_inverse, bend), order)
+                log_s = np.log1p(-np.minimum(loss, 1 - 1e-12))
+                self._table[own] += count / volume * (log_s * measure).sum(axis=(1, 2))
+
+    def log_factor(self, atoms: Array, r: Array, radius: float) -> Array:
+        """For distances r of shape (nodes, len(atoms))."""
+        x = np.minimum(r / (radius * self._x[1]), len(self._x) - 1.001)
+        index, kind = x.astype(int), self._kind[atoms]
+        low, high = self._table[kind, index], self._table[kind, index + 1]
+        return radius**3 * (low + (x - index) * (high - low))
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Coordinates are float32, from the block's centre."""
+
+    points: Array  # (points, 3)
+    nodes: Array  # (nodes, 3)
+    interpolation: tuple[Array, Array]  # (16, n2 * n3) and (n1, 4)
+    radius: float
+
+
+def block_weights(
+    cells: Cells,
+    medium: UniformMedium | None,
+    block: Block,
+    atoms: Array,
+    positions: Array,
+    contenders: int,
+) -> tuple[Array, Array]:
+    """Atom indices (n,) and their weights (n, points).
+
+    `atoms` and `positions` list atoms and images by distance from the block's centre. Only the
+    first `contenders` can have a weight.
+    """
+    r_nodes = distances(block.nodes, positions)  # (nodes, neighbours)
+    first = slice(contenders)
+    soft = min(cells.order or _SCREENING_ORDER, _SCREENING_ORDER)
+    log_s = _log_switch(cells, soft, r_nodes, atoms, positions, first, first)
+    screened = becke.normalised(log_s.sum(axis=2).T)
+    largest = screened.max(axis=1)
+    largest[r_nodes[:, first].min(axis=0) < 0.5 * block.radius] = 1.0
+    own = np.flatnonzero(largest > _NEGLIGIBLE_WEIGHT)
+    if len(own) == 1:
+        return atoms[own], np.ones((1, len(block.points)))
+    if cells.order is None:
+        near = np.arange(own[-1] + 1)
+        return atoms[own], becke.sharp_weights(*_pairs(cells, block, atoms, positions, own, near))
+
+    log_s = _log_switch(cells, cells.order, r_nodes, atoms, positions, own, slice(None))
+    log_s[:, np.arange(len(own)), own] = 0
+    stake = (screened[own] + _STAKE_FLOOR * largest[own, None]).T.astype(np.float32)
+    is_near = np.einsum("pij,pi->pj", log_s, stake).min(axis=0) < -_SMOOTH_FACTOR
+    is_near[own] = True
+    share = np.ones_like(r_nodes)
+    far = np.zeros((len(block.nodes), len(own)))
+    if medium is not None:
+        sphere = float(r_nodes[:, -1].mean()) - 0.7 * block.radius
+        share = _taper(r_nodes * (1 / sphere))
+        far += medium.log_factor(atoms[own], r_nodes[:, own], sphere)
+    far += np.einsum("pij,pj->pi", log_s, share - is_near)
+
+    pairs = _pairs(cells, block, atoms, positions, own, np.flatnonzero(is_near))
+    log_p = becke.log_cell_functions(*pairs, cells.order)
+    slow = (far / _growth(r_nodes[:, own], cells.order)).astype(np.float32)
+    log_p += _growth(pairs[0], cells.order) * _interpolated(slow.T, block)
+    return atoms[own], becke.normalised(log_p)
+
+
+def _growth(r: Array, order: int) -> Array:
+    """A far factor's logarithm grows as r_i^(2^order); what is left varies slowly."""
+    growth = r * r + 0.3
+    for _ in range(min(order, 3) - 1):
+        growth *= growth
+    return growth
+
+
+def _interpolated(at_nodes: Array, block: Block) -> Array:
+    """(n, nodes) to (n, points), in products too small for BLAS to start threads of its own."""
+    across, along = block.interpolation
+    planes = at_nodes.reshape(len(at_nodes), len(GAUSS_NODES), -1) @ across
+    return (along @ planes).reshape(len(at_nodes), -1)
+
+
+def _log_switch(
+    cells: Cells,
+    order: int,
+    r_nodes: Array,
+    atoms: Array,
+    positions: Array,
+    own: Array | slice,
+    other: slice,
+) -> Array:
+    """log s at the nodes, (nodes, own, other)."""
+    inverse = becke.half_inverse(distances(positions[own], positions[other]))
+    adjustment = _single(cells.adjustment(atoms[own, None], atoms[other]))
+    u = becke.side(r_nodes[:, own, None], r_nodes[:, None, other], inverse, adjustment)
+    s = becke.switch(u, order)
+    return np.log(np.maximum(s, 1e-12, out=s), out=s)
+
+
+def _pairs(
+    cells: Cells, block: Block, atoms: Array, positions: Array, own: Array, near: Array
+) -> tuple[Array, Array, Array, Array | None]:
+    """The arguments of the kernels in cells.py; `own` is a subset of `near`."""
+    r = distances(positions[near], block.points)
+    inverse = becke.half_inverse(distances(positions[near], positions[own]))[:, :, None]
+    adjustment = _single(cells.adjustment(atoms[own, None], atoms[near, None, None]))
+    return r[np.searchsorted(near, own)], r, inverse, adjustment
+
+
+def _single(array: Array | None) -> Array | None:
+    return None if array is None else array.astype(np.float32)

@@ -1,0 +1,132 @@
+"""Becke's fuzzy cells (J. Chem. Phys. 88, 2547) and their sharp limit, at given points.
+
+    mu_ij = (r_i - r_j) / R_ij        nu = mu + a_ij (1 - mu^2)
+    s = (1 - f(...f(nu))) / 2         f(x) = (3x - x^3) / 2, applied `order` times
+    p_i = prod_j s(nu_ij)             w_i = p_i / sum_k p_k
+
+In u = (1 - nu) / 2 the cubic reads u^2 (3 - 2u), which keeps a small s accurate in float32.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from chargetool.arrays import Array
+from chargetool.numerics.lattice import distances
+
+CACHE_ELEMENTS = 2**17  # of one work array
+_TIE = 2e-5  # in nu: what six-digit coordinates leave of an exact tie
+_CANDIDATES = 32  # nearest atoms that can have a weight at a point of a molecule
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    centres: Array  # (atoms, 3)
+    order: int | None  # None: sharp cells
+    radii: Array | None = None  # (atoms,) for the size adjustment; NaN: none for that atom
+    lattice: Array | None = None  # (3, 3)
+
+    def adjustment(self, own: Array, other: Array) -> Array | None:
+        """a_ij for atom indices that broadcast against each other."""
+        if self.radii is None:
+            return None
+        return size_adjustment(self.radii[other] / self.radii[own])
+
+
+def size_adjustment(ratio: Array) -> Array:
+    """a_ij for R_j / R_i."""
+    return np.where(np.isnan(ratio), 0.0, np.clip((ratio - 1 / ratio) / 4, -0.5, 0.5))
+
+
+def half_inverse(separations: Array) -> Array:
+    """1 / 2R, and 0 for an atom with itself: its factor 1/2 is then common to all atoms."""
+    return np.divide(0.5, separations, out=np.zeros_like(separations), where=separations > 0)
+
+
+def side(r_own: Array, r_other: Array, half_inverse_r: Array, adjustment: Array | None) -> Array:
+    """u = (1 - nu) / 2, broadcast: 1 at the own atom, 0 at the other."""
+    u = r_other - r_own
+    u *= half_inverse_r
+    u += 0.5
+    if adjustment is not None:
+        bend = 1 - u
+        bend *= u
+        bend *= 2 * adjustment
+        u -= bend
+    return u
+
+
+def switch(u: Array, order: int) -> Array:
+    """s(u), in place. With y = sqrt(2) u the cubic is y^2 (3 / sqrt(2) - y): three passes."""
+    u *= 2**0.5
+    factor = np.empty_like(u)
+    for _ in range(order):
+        np.subtract(3 / 2**0.5, u, out=factor)
+        u *= u
+        u *= factor
+    u *= 0.5**0.5
+    return u
+
+
+def normalised(log_cells: Array) -> Array:
+    """Weights from log p, atoms along the first axis, safe from underflow."""
+    weights = np.exp(log_cells - log_cells.max(axis=0)).astype(float, copy=False)
+    weights /= weights.sum(axis=0)
+    return weights
+
+
+def log_cell_functions(
+    r_own: Array, r_other: Array, half_inverse_r: Array, adjustment: Array | None, order: int
+) -> Array:
+    """log p, (own, points), from distances (own, points) and (other, points).
+
+    The pair arrays are (other, own, 1) or (other, own, points).
+    """
+    total = np.zeros_like(r_own)
+    tiny = np.finfo(r_own.dtype).tiny
+    # Up to 24 factors a logarithm: the largest product stays far above underflow.
+    chunk = int(np.clip(CACHE_ELEMENTS // r_own.size, 1, 24))
+    for start in range(0, len(r_other), chunk):
+        part = slice(start, start + chunk)
+        bend = None if adjustment is None else adjustment[part]
+        u = side(r_own, r_other[part, None], half_inverse_r[part], bend)
+        product = switch(u, order).prod(axis=0)
+        total += np.log(np.maximum(product, tiny, out=product), out=product)
+    return total
+
+
+def sharp_weights(
+    r_own: Array, r_other: Array, half_inverse_r: Array, adjustment: Array | None
+) -> Array:
+    """A point goes to the atom that is farthest inside its worst boundary; ties are shared."""
+    worst = np.ones_like(r_own)
+    for j, r_j in enumerate(r_other):
+        u = side(r_own, r_j, half_inverse_r[j], None if adjustment is None else adjustment[j])
+        np.minimum(worst, u, out=worst)
+    winners = worst >= worst.max(axis=0) - _TIE / 2
+    return winners / winners.sum(axis=0)
+
+
+def molecular_weights(cells: Cells, points: Array) -> Array:
+    """(atoms, points) for an isolated system, with every factor, in double precision."""
+    count = len(cells.centres)
+    r = distances(cells.centres, points)
+    atoms = np.arange(count)
+    inverse = half_inverse(distances(cells.centres, cells.centres))
+    adjustment = cells.adjustment(atoms, atoms[:, None])
+    own = atoms[:, None]
+    if count > _CANDIDATES:
+        own = np.argpartition(r, _CANDIDATES, axis=0)[:_CANDIDATES]
+    r_own = np.take_along_axis(r, own, axis=0) if count > _CANDIDATES else r
+    pair_arrays = (inverse[:, own], None if adjustment is None else adjustment[:, own])
+    if cells.order is None:
+        shares = sharp_weights(r_own, r, *pair_arrays)
+    else:
+        shares = normalised(log_cell_functions(r_own, r, *pair_arrays, cells.order))
+    if count <= _CANDIDATES:
+        return shares
+    weights = np.zeros_like(r)
+    np.put_along_axis(weights, own, shares, axis=0)
+    return weights

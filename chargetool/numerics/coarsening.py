@@ -1,0 +1,54 @@
+"""Moving a field to a coarser grid so that its sum against any smooth function stays the same.
+
+If w on the fine grid is the interpolant L w_c of its values on a coarse one, then
+sum(f w) = sum((L^T f) w_c). L is local Lagrange interpolation along each axis: unlike Fourier
+truncation it leaves vacuum empty and needs no periodicity. Its rows add to 1, so sum(f) is kept.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from chargetool.arrays import Array
+
+_STENCIL = 20
+_WORTHWHILE = 0.85  # coarse points over fine points
+
+
+def lagrange_matrix(nodes: Array, x: Array) -> Array:
+    """(len(x), len(nodes)): the cardinal polynomials of the nodes at x."""
+    identity = np.eye(len(nodes))
+    ratios = (x[:, None, None] - nodes) / (nodes[:, None] - nodes + identity)
+    return np.where(identity.astype(bool), 1.0, ratios).prod(axis=2)
+
+
+def coarsen(
+    fields: Sequence[Array], origin: Array, steps: Array, spacing: float, periodic: bool
+) -> tuple[list[Array], Array, Array]:
+    """The fields, origin and steps of a grid whose steps are at most `spacing` long."""
+    coarse, origin, steps = list(fields), origin.copy(), steps.copy()
+    for axis, fine in enumerate(fields[0].shape):
+        inner = int(np.ceil(fine * np.linalg.norm(steps[axis]) / spacing))
+        count = inner if periodic else inner + _STENCIL
+        if count > _WORTHWHILE * fine:
+            continue
+        steps[axis] *= fine / inner
+        x = np.arange(fine) * inner / fine
+        stencil = np.arange(_STENCIL) - (_STENCIL // 2 - 1)
+        nodes = np.floor(x).astype(int)[:, None] + stencil
+        if not periodic:
+            nodes -= stencil[0]
+            origin += stencil[0] * steps[axis]
+        restriction = np.zeros((count, fine))
+        where = (nodes % count, np.arange(fine)[:, None])
+        np.add.at(restriction, where, lagrange_matrix(stencil.astype(float), x % 1))
+        coarse = [_along(restriction, field, axis) for field in coarse]
+    return coarse, origin, steps
+
+
+def _along(matrix: Array, field: Array, axis: int) -> Array:
+    if axis == 0:
+        return np.tensordot(matrix, field, axes=1)
+    return matrix @ field if axis == 1 else field @ matrix.T

@@ -1,0 +1,90 @@
+"""Threads and progress, for the kernels. Importing this module does not import NumPy."""
+
+from __future__ import annotations
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import TypeVar
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+Listener = Callable[[str, float, float | None], None]  # label, done, total
+
+_THREAD_VARIABLES = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+)
+_listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
+
+
+def allowed_cpus(*variables: str) -> int:
+    """The CPU affinity, lowered by each of the environment variables that holds a count."""
+    if hasattr(os, "sched_getaffinity"):
+        count = len(os.sched_getaffinity(0))
+    else:
+        count = os.cpu_count() or 1
+    for name in variables:
+        value = os.environ.get(name, "").partition(",")[0].strip()
+        if value.isdecimal() and int(value) > 0:
+            count = min(count, int(value))
+    return count
+
+
+def thread_count() -> int:
+    return allowed_cpus("OMP_NUM_THREADS")
+
+
+def set_threads(count: int) -> None:
+    """Set the threads of our kernels, and of BLAS if NumPy has not been imported yet."""
+    os.environ.update(dict.fromkeys(_THREAD_VARIABLES, str(count)))
+
+
+@contextmanager
+def listening(listener: Listener | None) -> Iterator[None]:
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
+
+
+def report_progress(label: str, done: float, total: float | None) -> None:
+    """Tell the listener how far a task is. Without a total, the label is a line of a log."""
+    if listener := _listener.get():
+        listener(label, done, total)
+
+
+def tracked(items: Iterable[T], label: str, total: int) -> Iterator[T]:
+    for done, item in enumerate(items, 1):
+        yield item
+        report_progress(label, done, total)
+
+
+def map_threads(function: Callable[[T], R], items: Sequence[T], label: str) -> Iterator[R]:
+    """Results in the order of `items`, so that sums do not depend on the number of threads."""
+    threads = min(thread_count(), len(items))
+    results = map(function, items) if threads <= 1 else _map_pool(function, items, threads)
+    return tracked(results, label, len(items))
+
+
+def _map_pool(function: Callable[[T], R], items: Sequence[T], threads: int) -> Iterator[R]:
+    from concurrent.futures import Future, ThreadPoolExecutor
+
+    # A short queue bounds the memory of finished results, and the wait after Ctrl-C.
+    pool = ThreadPoolExecutor(threads)
+    queue: deque[Future[R]] = deque()
+    try:
+        for item in items:
+            queue.append(pool.submit(function, item))
+            if len(queue) > 3 * threads:
+                yield queue.popleft().result()
+        while queue:
+            yield queue.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)
