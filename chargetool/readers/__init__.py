@@ -1,0 +1,1 @@
+"""Files in, model objects out. `table.py` lists the formats."""

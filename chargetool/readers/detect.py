@@ -1,0 +1,114 @@
+"""From the paths that a user gives to a Run."""
+
+from __future__ import annotations
+
+import importlib
+from fnmatch import fnmatchcase
+from pathlib import Path
+
+import numpy as np
+from ase import Atoms
+
+from chargetool.errors import InputError, OptionError, require_choice
+from chargetool.model.run import STRUCTURE, Run, damage_located
+from chargetool.model.system import System
+from chargetool.readers.files import PathLike, announce, plain_name, read_head
+from chargetool.readers.options import ReadOptions
+from chargetool.readers.sniff import Head
+from chargetool.readers.table import BY_NAME, Format
+
+_ONE_RUN = "All inputs of a command describe one run; for several use `chargetool batch`."
+
+
+def read(
+    *inputs: PathLike | Atoms,
+    format: str | None = None,
+    dataset: int | None = None,
+    length_unit: str | None = None,
+    density_unit: str | None = None,
+) -> Run:
+    """Open the files or the folder of one calculation, or wrap an `ase.Atoms`.
+
+    Large data is read when a method asks for it. `format` is a name that `chargetool formats`
+    lists. `dataset` picks one of several in a grid file, from 1. `length_unit` and `density_unit`
+    ("bohr" or "angstrom") correct a grid file's header and values.
+    """
+    require_choice("--input-format", format, (None, *BY_NAME))
+    options = ReadOptions(dataset, length_unit, density_unit)
+    if not inputs:
+        raise OptionError("no input was given", "Name a file or a run's folder.")
+    if len(inputs) == 1 and isinstance(inputs[0], Atoms):
+        run, system = Run((), "structure"), System.from_atoms(inputs[0])
+        run.offer(STRUCTURE, lambda: system)
+        return run
+
+    groups: dict[str, list[Path]] = {}
+    for path in dict.fromkeys(map(Path, inputs)):
+        entry, found = _search_folder(path, format) if path.is_dir() else _identify(path, format)
+        groups.setdefault(entry.name, []).extend(found)
+    names = tuple(map(str, inputs))
+    run, *others = (_open(BY_NAME[name], paths, names, options) for name, paths in groups.items())
+    for other in others:
+        _merge(run, other)
+    return run
+
+
+def _open(entry: Format, paths: list[Path], names: tuple[str, ...], options: ReadOptions) -> Run:
+    if len(paths) > 1 and not entry.several:
+        raise OptionError(
+            f"{paths[0]} and {paths[1]} are both {entry.name} inputs",
+            f"{_ONE_RUN} A spin density goes after --spin-density.",
+        )
+    run = Run(names, entry.name)
+    with damage_located(str(paths[0]), entry.name):
+        importlib.import_module(f"chargetool.readers.{entry.module}").attach(run, paths, options)
+    return run
+
+
+def _merge(run: Run, other: Run) -> None:
+    for quantity in other.quantities:
+        if quantity != STRUCTURE and run.has(quantity):
+            raise OptionError(f"two inputs hold {quantity.description}", _ONE_RUN, run.name)
+    first, second = run.get(STRUCTURE), other.get(STRUCTURE)
+    if not np.array_equal(first.numbers, second.numbers):
+        raise InputError("the inputs have different atoms", _ONE_RUN, run.name)
+    run.absorb(other, prefer=(STRUCTURE,) if second.valence_known else ())
+
+
+def _named_like(entry: Format, path: Path) -> bool:
+    return any(fnmatchcase(plain_name(path).lower(), pattern) for pattern in entry.patterns)
+
+
+def _identify(path: Path, format: str | None) -> tuple[Format, list[Path]]:
+    head = Head(*read_head(path))
+    if format:
+        return BY_NAME[format], [path]
+    entries = BY_NAME.values()
+    by_content = [entry for entry in entries if entry.recognise and entry.recognise(head)]
+    by_name = [entry for entry in entries if _named_like(entry, path)]
+    by_both = [entry for entry in by_content if entry in by_name]
+    # Many files start like a bare structure, so a telling name goes before that.
+    specific = [entry for entry in by_content if entry.name != "structure"]
+    return (by_both or specific or by_name or [BY_NAME["structure"]])[0], [path]
+
+
+def _search_folder(folder: Path, format: str | None) -> tuple[Format, list[Path]]:
+    announce(folder)
+    try:
+        children = sorted(child for child in folder.iterdir() if not child.name.startswith("."))
+    except OSError as error:
+        raise InputError(str(error.strerror).lower(), "Check its rights.", folder) from error
+    for entry in [BY_NAME[format]] if format else BY_NAME.values():
+        found = [child for child in children if _named_like(entry, child)]
+        if len(found) == 1 or (found and entry.several):
+            return entry, found
+        if found:
+            listed = ", ".join(child.name for child in found[:6])
+            raise InputError(
+                f"the folder holds several {entry.name} inputs ({listed})", "Name one.", folder
+            )
+    raise InputError(
+        "the folder holds no output that is known by its name",
+        "Name the file; `chargetool formats` lists what is read.",
+        folder,
+    )

@@ -1,0 +1,34 @@
+"""What the user may say about a file, where the file cannot."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from chargetool.errors import OptionError, require_choice
+from chargetool.units import BOHR
+
+_IN_BOHR = {"bohr": 1.0, "angstrom": 1 / BOHR}
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    dataset: int | None = None  # from 1
+    length_unit: str | None = None  # of a grid file's header
+    density_unit: str | None = None  # the length whose cube a density is per
+
+    def __post_init__(self) -> None:
+        require_choice("--length-unit", self.length_unit, (None, *_IN_BOHR))
+        require_choice("--density-unit", self.density_unit, (None, *_IN_BOHR))
+
+    def length_scale(self, default: str) -> float:
+        return _IN_BOHR[self.length_unit or default]
+
+    def density_scale(self) -> float:
+        return _IN_BOHR[self.density_unit or "bohr"] ** -3
+
+    def dataset_index(self, count: int) -> int:
+        if self.dataset is not None and not 1 <= self.dataset <= count:
+            raise OptionError(
+                f"there is no data set {self.dataset}", f"Give --dataset from 1 to {count}."
+            )
+        return (self.dataset or 1) - 1

@@ -1,0 +1,163 @@
+"""Geometry files: anything that ASE reads.
+
+Plain XYZ, DFTB+ gen and POSCAR are parsed here. They are what people type, so errors need line
+numbers; ASE fails on some valid POSCARs; and importing `ase.io` takes longer than most jobs.
+"""
+
+from __future__ import annotations
+
+import io
+import re
+import warnings
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from chargetool.errors import ChargetoolError, InputError
+from chargetool.limits import require_count
+from chargetool.model.run import STRUCTURE, Run
+from chargetool.model.system import System
+from chargetool.readers import sniff
+from chargetool.readers.elements import require_element
+from chargetool.readers.files import COPY_AGAIN, plain_name, read_head, read_text
+from chargetool.readers.lines import open_lines
+from chargetool.readers.numbers import is_number, parse_integer, parse_number
+from chargetool.readers.options import ReadOptions
+from chargetool.readers.poscar import read_poscar
+from chargetool.readers.typed import plain_typography
+from chargetool.units import BOHR
+
+# ASE would unpickle these, or take the name for the address of a server.
+_UNSAFE_FORMATS = ("bundletrajectory", "postgresql", "mysql")
+
+_Line = tuple[int, list[str]]
+
+
+def attach(run: Run, paths: list[Path], options: ReadOptions) -> None:
+    system = read_structure(*paths)
+    run.offer(STRUCTURE, lambda: system)
+
+
+def read_structure(path: Path) -> System:
+    head = sniff.Head(*read_head(path))
+    try:
+        if sniff.gen(head):
+            return _read_gen(path)
+        if sniff.xyz(head) and not re.search(r"(Lattice|Properties)\s*=", head.text, re.I):
+            return _read_xyz(path)
+        if sniff.poscar(head):
+            with open_lines(path) as lines:
+                system = read_poscar(lines)
+                if all(map(is_number, (rest := next(iter(lines), "").split())[:3])) and rest:
+                    raise lines.error("there are more atoms than the counts say", "Mend them.")
+                return system
+        return _read_with_ase(path)
+    except ChargetoolError as error:
+        error.path = error.path or str(path)
+        raise
+
+
+def _split(path: Path) -> list[_Line]:
+    lines = plain_typography(read_text(path)).split("\n")
+    return [(number, line.partition("#")[0].split()) for number, line in enumerate(lines, 1)]
+
+
+def _vector(words: list[str], path: Path, number: int) -> list[float]:
+    if len(words) < 3:
+        raise InputError("expected three coordinates", "Check this line.", path, number)
+    return [parse_number(word.replace(",", "."), path, number) for word in words[:3]]
+
+
+def _last_of(frames: int) -> tuple[str, ...]:
+    return (f"The structure file holds {frames} frames; the last was used.",) * (frames > 1)
+
+
+def _read_xyz(path: Path) -> System:
+    lines = iter(_split(path))
+    frames, atoms = 0, list[_Line]()
+    for number, words in lines:
+        if not words:
+            continue
+        if len(words) > 1:
+            raise InputError("there are more atoms than the count says", "Mend it.", path, number)
+        count = parse_integer(words[0], path, number)
+        require_count("atoms", count, path, number)
+        next(lines, None)
+        filled = (line for line in lines if line[1])
+        atoms = [line for _, line in zip(range(count), filled)]
+        if len(atoms) < count:
+            raise InputError(
+                f"the file ends after {len(atoms)} of {count} atoms",
+                "Line 1 is the count and line 2 a title; the atoms follow.",
+                path,
+            )
+        frames += 1
+    system = System.of(
+        [require_element(words[0], path, number) for number, words in atoms],
+        np.array([_vector(words[1:], path, number) for number, words in atoms]) / BOHR,
+    )
+    return replace(system, warnings=_last_of(frames))
+
+
+def _read_gen(path: Path) -> System:
+    (number, first), *rest = [line for line in _split(path) if line[1]]
+    count, kind = parse_integer(first[0], path, number), first[1].upper()
+    require_count("atoms", count, path, number)
+    if kind not in "CSF":
+        raise InputError(f"geometries of type {kind} are not supported", "Use C, S or F.", path)
+    expected = 1 + count + (0 if kind == "C" else 4)
+    if len(rest) != expected:
+        raise InputError(
+            f"{count} atoms call for {expected} more lines, but {len(rest)} follow",
+            COPY_AGAIN,
+            path,
+            number,
+        )
+    species = [require_element(name, path, rest[0][0]) for name in rest[0][1]]
+    numbers, rows = [], []
+    for number, words in rest[1 : count + 1]:
+        rows.append(_vector(words[2:], path, number))
+        index = parse_integer(words[1], path, number)
+        if not 1 <= index <= len(species):
+            raise InputError(f"there is no species {index}", "Check this line.", path, number)
+        numbers.append(species[index - 1])
+    positions = np.array(rows).reshape(-1, 3)
+    if kind == "C":
+        return System.of(numbers, positions / BOHR)
+    cell = np.array([_vector(words, path, number) for number, words in rest[-3:]]) / BOHR
+    return System.of(numbers, positions @ cell if kind == "F" else positions / BOHR, cell=cell)
+
+
+def _read_with_ase(path: Path) -> System:
+    import ase.io
+    from ase.io.formats import filetype, ioformats
+
+    location = str(path.absolute())
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            suffix = Path(plain_name(path)).suffix[1:].lower()
+            kind = "extxyz" if suffix in ("xyz", "extxyz") else filetype(location)
+            if kind in _UNSAFE_FORMATS:
+                raise ValueError(f"the format {kind} is not read")
+            form = ioformats[kind]
+            source: object = location
+            if form.acceptsfd and not form.isbinary:
+                source = io.StringIO(plain_typography(read_text(path)))
+            elif kind == "cif":
+                source = io.BytesIO(read_text(path).encode("latin-1", errors="replace"))
+            frames = ase.io.read(source, ":", format=kind, do_not_split_by_at_sign=True)
+            atoms = frames[-1]
+    except (ChargetoolError, MemoryError):
+        raise
+    except Exception as error:  # ASE's readers raise anything, AssertionError included
+        raise InputError(
+            f"the format is not known, and ASE reads no structure from it ({error!r:.120})",
+            "`chargetool formats` lists what is read; --input-format overrides the guess.",
+            path,
+        ) from error
+    notes = _last_of(len(frames))
+    if atoms.pbc.any() and not atoms.pbc.all():
+        notes += ("The structure was taken as periodic along all three lattice vectors.",)
+    return replace(System.from_atoms(atoms), warnings=notes)
