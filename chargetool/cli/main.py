@@ -1,0 +1,73 @@
+"""The entry point: finds the subcommand, and turns every failure into a line and a status."""
+
+from __future__ import annotations
+
+import importlib
+import os
+import signal
+import sys
+from typing import Any
+
+import click
+
+from chargetool.cli import console
+from chargetool.errors import OptionError, explain
+from chargetool.version import __version__
+
+METHODS = ("mulliken", "lowdin", "voronoi")
+COMMANDS = (*METHODS,)
+
+FAILED, WRONG_CALL, INTERRUPTED, TERMINATED = 1, 2, 130, 143
+
+
+def load_command(name: str) -> Any:
+    return importlib.import_module(f"chargetool.cli.{name}").command
+
+
+class Chargetool(click.Group):
+    """Imports only the subcommand that is run."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        return load_command(cmd_name) if cmd_name in COMMANDS else None
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except (click.ClickException, click.exceptions.Exit):
+            raise
+        except KeyboardInterrupt:
+            console.say("error", "interrupted; no file was left half written")
+            ctx.exit(INTERRUPTED)
+        except BrokenPipeError:
+            ctx.exit(console.CLOSED_PIPE)
+        except Exception as error:
+            if os.environ.get("CHARGETOOL_DEBUG"):
+                raise
+            console.say("error", explain(error))
+            ctx.exit(WRONG_CALL if isinstance(error, OptionError) else FAILED)
+
+
+@click.group(
+    "chargetool",
+    cls=Chargetool,
+    context_settings={"help_option_names": ["-h", "--help"]},
+    epilog="\b\nExamples:\n"
+    "  chargetool voronoi density.cube --radii bragg\n"
+    "  chargetool mulliken run.molden --bonds -o charges.json",
+)
+@click.version_option(__version__, message="%(prog)s %(version)s")
+def cli() -> None:
+    """Atomic charges and energies from the files that DFT programs write.
+
+    An input is a file or a run's folder; its format is told from its content. Every result
+    checks its own sum rules.
+    """
+
+
+def main() -> None:
+    # As an exception, SIGTERM lets partial files be removed.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(TERMINATED))
+    cli(prog_name="chargetool")

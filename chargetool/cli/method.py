@@ -1,0 +1,127 @@
+"""What all method commands do alike: read, compute, report, and set the exit status.
+
+NumPy is imported only after --threads has been applied, and not at all for --help.
+"""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import chargetool
+from chargetool.cli import console, options
+from chargetool.errors import OptionError, OutputError
+from chargetool.runtime import set_threads
+
+if TYPE_CHECKING:
+    from chargetool.model.result import Result
+    from chargetool.model.run import Run
+
+CHECK_FAILED = 3
+
+Settings = dict[str, Any]
+Compute = Callable[[tuple[str, ...], Settings], "Result"]
+
+_MATRIX_OPTIONS = ("overlap", "density", "hamiltonian", "orbitals", "structure")
+
+
+def examples(*lines: str) -> str:
+    """An epilog that Click does not wrap."""
+    return "\b\nExamples:\n" + "\n".join(f"  chargetool {line}" for line in lines)
+
+
+class MethodCommand(click.Command):
+    """`compute` and `method_options` are all that `batch` needs to know of a method."""
+
+    def __init__(
+        self, name: str, compute: Compute, method_options: options.Options, help: str, epilog: str
+    ) -> None:
+        self.compute = compute
+        self.method_options = method_options
+        params = [options.INPUTS, *method_options, *options.OUTPUT]
+        super().__init__(name, callback=self._run, params=params, help=help, epilog=epilog)
+
+    def _run(
+        self,
+        inputs: tuple[str, ...],
+        format: str | None,
+        output: str | None,
+        table: str | None,
+        energy_unit: str,
+        strict: bool,
+        quiet: bool,
+        threads: int | None,
+        **settings: Any,
+    ) -> None:
+        if threads:
+            set_threads(threads)
+        from chargetool.readers.files import observing
+        from chargetool.reports import output as reports
+
+        output = None if output == "-" else output
+        chosen = reports.format_for(output, format)
+        if table and chosen != "csv":
+            raise OptionError("--table chooses what a CSV file holds", "Give --format csv too.")
+        targets = [path for path in (output,) if path]
+        for target in targets:
+            require_writable(target)
+
+        def protect(path: Path) -> None:
+            for target in targets:
+                reports.refuse_overwriting(target, [path])
+
+        with observing(protect), console.progress(quiet):
+            result = self.compute(inputs, settings)
+        for warning in () if quiet else result.warnings:
+            console.say("warning", warning)
+        if output:
+            with reports.atomic_file(output) as stream:
+                reports.render(result, stream, chosen, table, energy_unit)
+        else:
+            with console.standard_output() as stream:
+                reports.render(result, stream, chosen, table, energy_unit)
+        if strict and not result.passed:
+            failed = ", ".join(check.name for check in result.checks if not check.passed)
+            console.say("error", f"{', '.join(result.inputs)}: failed under --strict: {failed}")
+            sys.exit(CHECK_FAILED)
+
+
+def require_writable(target: str) -> None:
+    """Find out before a long job, not after it."""
+    folder = Path(os.path.realpath(target)).parent
+    if Path(target).is_dir():
+        raise OutputError("this is a folder", "Name a file.", target)
+    if not Path(target).exists() and not (folder.is_dir() and os.access(folder, os.W_OK)):
+        raise OutputError(
+            "cannot be written: its folder is missing or read-only", "Name another place.", target
+        )
+
+
+class Reader:
+    """Takes the reading options out of a command's settings, and opens files with them."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._format = settings.pop("input_format", None)
+        self._dataset = settings.pop("dataset", None)
+        self._units = {name: settings.pop(name, None) for name in ("length_unit", "density_unit")}
+        self._matrices = {name: settings.pop(name) for name in _MATRIX_OPTIONS if name in settings}
+
+    def main(self, inputs: tuple[str, ...]) -> Run:
+        if not any(self._matrices.values()):
+            return chargetool.read(
+                *inputs, format=self._format, dataset=self._dataset, **self._units
+            )
+        if inputs:
+            raise OptionError("bare matrices take the place of INPUT", "Give one or the other.")
+        if missing := [f"--{name}" for name, value in self._matrices.items() if not value]:
+            raise OptionError(f"bare matrices also need {', '.join(missing)}", "See --help.")
+        return chargetool.read_matrices(**self._matrices)
+
+    def extra(self, path: str | None) -> Run | None:
+        """A further file of the same program, in the same units."""
+        return None if path is None else chargetool.read(path, **self._units)

@@ -1,0 +1,147 @@
+"""Options that several commands share, so that each has one name and one meaning."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import click
+
+from chargetool.cli import values
+from chargetool.cli.values import NUMBER, Parsed
+
+Options = list[click.Parameter]
+
+PATH = click.Path(readable=False)  # a missing file is our error, with exit status 1
+LENGTHS = ("bohr", "angstrom")
+
+
+def option(*names: str, **attributes: Any) -> click.Option:
+    if "default" in attributes and attributes["default"] is not None:
+        attributes.setdefault("show_default", True)
+    return click.Option(names, **attributes)
+
+
+def choice(*names: str) -> click.ParamType:
+    return click.Choice(names, case_sensitive=False)
+
+
+def assignments(*names: str, kind: click.ParamType, help: str) -> click.Option:
+    """A repeatable option whose values add up to one dictionary."""
+    return option(
+        *names, type=kind, metavar=kind.name, multiple=True, callback=values.merged, help=help
+    )
+
+
+INPUTS = click.Argument(["inputs"], nargs=-1, type=PATH, metavar="INPUT...")
+INPUT_FORMAT = option(
+    "--input-format", metavar="NAME", help="The format, if the guess is wrong; see `formats`."
+)
+GRID_FILE: Options = [
+    option("--dataset", type=int, metavar="N", help="Which of a grid file's data sets, from 1."),
+    option(
+        "--length-unit", type=choice(*LENGTHS), help="The unit of a grid's header, if it misleads."
+    ),
+    option(
+        "--periodic/--no-periodic", default=None, help="The boundary, where the input does not say."
+    ),
+]
+DENSITY_FILE: Options = [
+    option("--spin-density", type=PATH, help="A second grid holding up minus down."),
+    option(
+        "--density-unit",
+        type=choice(*LENGTHS),
+        help="A cube's or XSF's values are per cubic bohr (default) or angstrom.",
+    ),
+]
+VALENCE = assignments(
+    "--valence",
+    kind=Parsed("O=6,3=17", values.by_atom),
+    help="Core charges by element or atom number, where the input lacks them or is wrong.",
+)
+CHARGE = option(
+    "--charge", type=NUMBER, metavar="Q", help="The total charge, where the input does not say."
+)
+FRAGMENT = assignments(
+    "--fragment",
+    "fragments",
+    kind=Parsed("NAME=1-3,7", values.named_atoms),
+    help="Also sum the results over these atoms. Repeatable.",
+)
+SYSTEM: Options = [VALENCE, CHARGE, FRAGMENT]
+DETAIL: Options = [
+    option(
+        "--by",
+        type=choice("atom", "shell", "orbital"),
+        default="atom",
+        help="Add a table by shell or by orbital.",
+    ),
+    option("--bonds", is_flag=True, help="Add bond orders, and Mulliken overlap populations."),
+    option("--states", metavar="LIST", help="Add the make-up of states: 4,5 or homo-2:lumo+1."),
+    option(
+        "--kpoint",
+        type=Parsed("N or K1,K2,K3", values.kpoint),
+        metavar="N|K1,K2,K3",
+        help="Where --states looks: a k-point's number, or fractional coordinates. "
+        "Default: the run's first, or Gamma.",
+    ),
+]
+ORBITAL_PAIRS = option(
+    "--orbital-pairs", is_flag=True, help="Add overlap populations between orbitals."
+)
+MATRICES: Options = [
+    option("--overlap", type=PATH, help="A bare overlap matrix, in place of INPUT."),
+    option("--orbitals", type=PATH, help="One line an orbital: its atom's number, then a label."),
+    option("--structure", type=PATH, help="The atoms of bare matrices: any file that ASE reads."),
+]
+DENSITY_MATRIX = option(
+    "--density", type=PATH, multiple=True, help="A bare density matrix; twice for up and down."
+)
+POPULATIONS: Options = [*DETAIL, *SYSTEM, INPUT_FORMAT, DENSITY_MATRIX, *MATRICES]
+
+
+def partition(order: int, radii: str) -> Options:
+    return [
+        option("--order", type=int, default=order, help="How often Becke's cubic is applied."),
+        option(
+            "--radii",
+            type=choice("none", "bragg", "covalent"),
+            default=radii,
+            help="Radii for the atomic size adjustment.",
+        ),
+        option(
+            "--scheme",
+            type=choice("becke", "sharp"),
+            default="becke",
+            help="Fuzzy cells, or sharp Wigner-Seitz cells.",
+        ),
+    ]
+
+
+STRICT = option("--strict", is_flag=True, help="Exit with status 3 if a check fails.")
+QUIET = option("--quiet", "-q", is_flag=True, help="No warnings or progress on standard error.")
+THREADS = option(
+    "--threads",
+    type=click.IntRange(1, 4096),
+    metavar="N",
+    help="Threads. Default: the CPU affinity, lowered by OMP_NUM_THREADS.",
+)
+ENERGY_UNIT = option(
+    "--energy-unit",
+    type=choice("hartree", "ev", "kcal/mol", "kj/mol"),
+    default="hartree",
+    help="The unit of energies in tables, CSV and plots; JSON stays in hartree.",
+)
+OUTPUT: Options = [
+    option("--format", type=choice("table", "csv", "json"), help="Default: table, or as -o says."),
+    option("--output", "-o", type=PATH, help="Write to this file: .txt, .csv or .json."),
+    option(
+        "--table",
+        metavar="NAME",
+        help="Which table the CSV holds: atoms (default), shells, orbitals, bonds, states, "
+        "fragments, summary, ...",
+    ),
+    ENERGY_UNIT,
+    STRICT,
+    QUIET,
+    THREADS,
+]

@@ -1,0 +1,1 @@
+"""Functions from a Run to a Result. No files, no printing."""

@@ -1,0 +1,148 @@
+"""Whether a grid is periodic, and whether its header can be believed."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from ase.data import covalent_radii
+
+from chargetool.arrays import Array
+from chargetool.errors import InputError
+from chargetool.model.grid import Grid
+from chargetool.model.system import System
+from chargetool.numerics.lattice import pairs_within
+from chargetool.units import BOHR
+
+_FADED = 1e-3  # e/bohr^3 at the faces: the usual contour of a molecule's surface
+
+
+def with_boundary(grid: Grid, periodic: bool | None, *, potential: bool = False) -> Grid:
+    """A copy whose system has a cell exactly if it is periodic, and that covers one period."""
+    grid = replace(grid, notes=grid.notes.copy())
+    repeats = grid.open_ended and _repeats_first_planes(grid.values)
+    source = "option"
+    if periodic is None:
+        periodic, source = grid.periodic, "program"
+    if periodic is None:
+        source = "data"
+        if potential:
+            periodic = _joins_smoothly(grid.values) or repeats
+        else:
+            periodic = _face_peak(grid.values) > _FADED
+        if periodic or potential:
+            grid.notes.warnings.append(
+                f"The file does not say whether it is periodic; its faces look "
+                f"{'periodic' if periodic else 'isolated'}. Give --periodic or --no-periodic."
+            )
+    grid.notes.settings["boundary_from"] = source
+    if not periodic:
+        return replace(grid, periodic=False, system=replace(grid.system, cell=None))
+
+    if repeats:
+        grid.notes.warnings.append("The grid repeats its first plane at the far faces; left out.")
+        grid = without_last_planes(grid)
+    if source == "data" and not potential and not _joins_smoothly(grid.values, allowed=30):
+        grid.notes.warnings.append(
+            "The density does not join up across the faces: the box may cut off an isolated "
+            "system. If so, give --no-periodic, and write the grid with a wider margin."
+        )
+    system = replace(grid.system, cell=grid.cell)
+    return _without_image_atoms(replace(grid, periodic=True, system=system))
+
+
+def without_last_planes(grid: Grid) -> Grid:
+    cut = (slice(-1),) * 3
+    return replace(grid, values=grid.values[cut], spin=tuple(part[cut] for part in grid.spin))
+
+
+def _face_peak(values: Array) -> float:
+    return max(float(np.abs(values.take([0, -1], axis)).max()) for axis in range(3))
+
+
+def _roughness(values: Array, planes: list[int], axis: int) -> float:
+    return float(np.abs(np.diff(values.take(planes, axis, mode="wrap"), n=4, axis=axis)).sum())
+
+
+def _joins_smoothly(values: Array, allowed: float = 4) -> bool:
+    """Fourth differences across each face, against those just inside."""
+    return all(
+        _roughness(values, [-3, -2, -1, 0, 1, 2], axis)
+        <= allowed * sum(_roughness(values, list(range(s, s + 6)), axis) for s in (0, -6)) / 2
+        for axis in range(3)
+    )
+
+
+def _repeats_first_planes(values: Array) -> bool:
+    """A mirror plane halfway between points also makes the ends equal; only a repeat has a kink."""
+    if min(values.shape) < 7:
+        return False
+    for axis in range(3):
+        first, last = values.take(0, axis), values.take(-1, axis)
+        if np.abs(first - last).max() > 1e-4 * np.abs(first).max():
+            return False
+    kept = sum(_roughness(values, [-3, -2, -1, 0, 1, 2], axis) for axis in range(3))
+    dropped = sum(_roughness(values, [-4, -3, -2, 0, 1, 2], axis) for axis in range(3))
+    return dropped < kept
+
+
+def _without_image_atoms(grid: Grid) -> Grid:
+    system = grid.system
+    i, j, _ = pairs_within(system.positions, system.cell, 0.02)
+    copies = np.unique(j[(i < j) & (system.numbers[i] == system.numbers[j])])
+    if not len(copies):
+        return grid
+    keep = np.delete(np.arange(len(system)), copies)
+    grid.notes.warnings.append(
+        f"{len(copies)} listed atoms are periodic images of earlier ones. They were left out, "
+        "and the rest numbered in order."
+    )
+    kept = replace(
+        system,
+        numbers=system.numbers[keep],
+        positions=system.positions[keep],
+        valence=system.valence[keep],
+    )
+    stated = None if grid.stated_valence is None else grid.stated_valence[keep]
+    return replace(grid, system=kept, stated_valence=stated)
+
+
+def require_apart(system: System, least: float = 0.02) -> None:
+    i, j, vectors = pairs_within(system.positions, system.cell, least)
+    if len(i):
+        raise InputError(
+            f"atoms {system.name(i[0])} and {system.name(j[0])} are too close: "
+            f"{np.linalg.norm(vectors[0]) * BOHR:.3f} angstrom apart",
+            "Look for an atom or an image that is listed twice, or for lengths in the wrong unit.",
+        )
+
+
+def _bond_ratio(system: System) -> float:
+    """The median distance to the nearest atom, in sums of covalent radii; NaN for a lone atom."""
+    real = (system.numbers > 0) & ~system.ghosts
+    if not real.any():
+        return np.nan
+    radii = covalent_radii[system.numbers[real]] / BOHR
+    i, j, vectors = pairs_within(system.positions[real], system.cell, 4.6 * radii.max())
+    nearest = np.full(len(radii), np.inf)
+    np.minimum.at(nearest, i, np.linalg.norm(vectors, axis=1) / (radii[i] + radii[j]))
+    bonded = nearest[np.isfinite(nearest)]
+    return float(np.median(bonded)) if len(bonded) else np.nan
+
+
+def check_length_unit(grid: Grid, confirmed_as_is: bool, larger_fits: bool = False) -> None:
+    """Angstrom read as bohr makes bonds 0.53 of their length; the reverse makes them 1.89.
+
+    A density's electron count can confirm the lengths, or show that they are too large.
+    """
+    if "length_unit" in grid.notes.settings or grid.stated_valence is None:
+        return
+    ratio = _bond_ratio(grid.system)
+    if 0.66 < ratio < 1.55 or np.isnan(ratio) or (confirmed_as_is and ratio > 1):
+        return
+    unit = "angstrom" if ratio < 1 else "bohr"
+    cause = f"bonds come out at {ratio:.2f} of their usual length: the header seems to be in {unit}"
+    remedy = f"Give --length-unit {unit}, or the other unit if the geometry is really so."
+    if (ratio < 0.6 and not confirmed_as_is) or (ratio > 1 and larger_fits):
+        raise InputError(cause, remedy)
+    grid.notes.warnings.append(f"The {cause}. {remedy}")

@@ -1,0 +1,247 @@
+"""Mulliken and Lowdin populations by atom, shell, orbital, bond and state."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from chargetool.arrays import Array
+from chargetool.errors import InputError, OptionError, require_choice
+from chargetool.methods import valence as cores
+from chargetool.methods.orbital_sums import OrbitalSums, orbital_sums
+from chargetool.methods.results import Fragments, component_columns, make_result
+from chargetool.methods.states import StateChoice, state_tables
+from chargetool.model.notes import Notes
+from chargetool.model.orbitals import KPointChoice, LocalOrbitals, Matrix
+from chargetool.model.result import Result, Table
+from chargetool.model.run import ORBITALS, Run
+from chargetool.numerics import matrices as mx
+from chargetool.numerics.harmonics import condon_shortley, rotation_matrices
+
+_ALL_PAIRS_UP_TO = 200  # atoms
+_NEGLIGIBLE = 1e-8
+
+NOSYM = "Run pw.x with nosym=.true. and noinv=.true."
+
+
+@dataclass(frozen=True)
+class Detail:
+    """What is wanted besides populations by atom."""
+
+    by: str = "atom"
+    bonds: bool = False
+    orbital_pairs: bool = False
+    states: StateChoice | None = None
+    kpoint: KPointChoice = None
+
+    def __post_init__(self) -> None:
+        require_choice("--by", self.by, ("atom", "shell", "orbital"))
+        if self.kpoint is not None and self.states is None:
+            raise OptionError("--kpoint only chooses where --states looks", "Give both.")
+
+
+def mulliken(
+    run: Run,
+    *,
+    by: str = "atom",
+    bonds: bool = False,
+    orbital_pairs: bool = False,
+    states: str | Iterable[int] | None = None,
+    kpoint: KPointChoice = None,
+    valence: cores.ByAtom | None = None,
+    charge: float | None = None,
+    fragments: Fragments | None = None,
+) -> Result:
+    """Mulliken populations, diag(P S). The arguments are the options of `chargetool mulliken`."""
+    detail = Detail(by, bonds, orbital_pairs, states, kpoint)
+    return _populations("mulliken", run, detail, valence, charge, fragments)
+
+
+def lowdin(
+    run: Run,
+    *,
+    by: str = "atom",
+    bonds: bool = False,
+    states: str | Iterable[int] | None = None,
+    kpoint: KPointChoice = None,
+    valence: cores.ByAtom | None = None,
+    charge: float | None = None,
+    fragments: Fragments | None = None,
+) -> Result:
+    """Lowdin populations, diag(S^1/2 P S^1/2), with the options of `chargetool lowdin`."""
+    detail = Detail(by, bonds, False, states, kpoint)
+    return _populations("lowdin", run, detail, valence, charge, fragments)
+
+
+def _populations(
+    method: str,
+    run: Run,
+    detail: Detail,
+    valence: cores.ByAtom | None,
+    charge: float | None,
+    fragments: Fragments | None,
+) -> Result:
+    with run.blamed():
+        local = run.get(ORBITALS)
+        notes = local.notes.copy()
+        system = cores.with_user_values(local.system, valence, charge)
+        columns, tables = population_tables(local, method, detail, notes)
+
+        electrons = float(columns["population"].sum())
+        count = electrons if local.electrons is None else local.electrons
+        tolerance = local.precision * max(abs(count), 10.0)
+        summary = {}
+        if local.projected:
+            summary["spilling"] = _spilling(electrons, count, notes)
+        elif local.electrons is not None:
+            advice = "The files may belong to different runs or geometries."
+            notes.check("population sum", electrons, count, tolerance, advice)
+        system = cores.settle_valence(system, count, max(tolerance, 0.01), notes, exact=True)
+        cores.check_charge(system, count, tolerance, notes, exact=True)
+        return make_result(method, run, system, columns, notes, fragments, tables, summary)
+
+
+def _spilling(projected: float, electrons: float, notes: Notes) -> float:
+    spilling = 1 - projected / electrons
+    notes.remarks.append(
+        f"{electrons - projected:.4f} electrons spill out of the atomic orbitals, so the charges "
+        "add up to that much more than the total charge: not to zero in a neutral system."
+    )
+    advice = "The pseudopotentials' orbitals describe these states poorly."
+    notes.check("spilling", spilling, 0.1, 0.1 + 1e-4, advice)
+    return spilling
+
+
+def population_tables(
+    local: LocalOrbitals, method: str, detail: Detail, notes: Notes
+) -> tuple[Table, dict[str, Table]]:
+    """The columns of the atom table, and the further tables that `detail` asks for."""
+    _require_possible(local, method, detail)
+    orbitals, symmetry, count = local.orbitals, local.symmetry, len(local.system)
+    orders = detail.bonds and "bond_order" not in local.refusals
+    if detail.bonds and not orders:
+        notes.warnings.append("No bond orders: {}. {}".format(*local.refusals["bond_order"]))
+    rotate = symmetry is not None and detail.by == "orbital"
+    sums = orbital_sums(local, method == "lowdin", bond_orders=orders, whole=rotate)
+    notes.settings |= sums.settings | {"by": detail.by}
+
+    gross = _rotated_gross(local, sums.whole) if rotate else _averaged_gross(local, sums.gross)
+    columns = _group_columns(local, gross, sums.products, orbitals.atom, count)
+    tables = {}
+    if detail.by == "shell":
+        atom, l, group = orbitals.shells()
+        shells = _group_columns(local, gross, sums.products, group, len(atom))
+        tables["shells"] = {"atom": atom + 1, "l": l} | shells
+    elif detail.by == "orbital":
+        table = {"atom": orbitals.atom + 1, "label": np.array(orbitals.labels)}
+        tables["orbitals"] = table | component_columns(gross)
+        if sums.products is not None and symmetry is None:
+            tables["orbitals"]["net_population"] = sums.products.diagonal()
+    if detail.bonds:
+        tables["bonds"] = _bond_table(local, sums)
+    if detail.orbital_pairs:
+        tables["orbital_pairs"] = _orbital_pair_table(local, sums.products)
+    if detail.states is not None:
+        tables |= state_tables(
+            local, method == "lowdin", detail.states, detail.kpoint, detail.by, detail.bonds, notes
+        )
+    return columns, tables
+
+
+def _require_possible(local: LocalOrbitals, method: str, detail: Detail) -> None:
+    wanted = [method]
+    wanted += ["orbitals"] * (detail.by == "orbital" or detail.orbital_pairs)
+    wanted += ["bond_order"] * (detail.bonds and method == "lowdin")
+    for output in wanted:
+        if output in local.refusals:
+            raise InputError(*local.refusals[output])
+    if detail.by == "shell":
+        local.orbitals.shells()
+    if detail.orbital_pairs and local.symmetry is not None:
+        raise InputError("pairs of orbitals cannot be had from a symmetry-reduced run", NOSYM)
+
+
+def _orbital_maps(local: LocalOrbitals) -> Array:
+    """(operations, orbitals): the same orbital on the atom that each operation leads to."""
+    assert local.symmetry is not None
+    atom = local.orbitals.atom
+    first = np.searchsorted(atom, np.arange(len(local.system)))
+    return first[local.symmetry.atom_maps[:, atom]] + np.arange(len(atom)) - first[atom]
+
+
+def _averaged_gross(local: LocalOrbitals, gross: Array) -> Array:
+    """Averaged over equivalent atoms without turning the orbitals: right for whole shells."""
+    if local.symmetry is None:
+        return gross
+    return _averaged_components(local, gross[:, _orbital_maps(local)])
+
+
+def _rotated_gross(local: LocalOrbitals, whole: Array) -> Array:
+    """The diagonal of D^T M D on each shell, averaged over the operations."""
+    assert local.symmetry is not None and local.orbitals.l is not None
+    maps = _orbital_maps(local)
+    turned = np.zeros((len(whole), *maps.shape))
+    for l in np.unique(local.orbitals.l).tolist():
+        sign = condon_shortley(l)
+        d = rotation_matrices(l, local.symmetry.rotations) * sign * sign[:, None]
+        shells = np.flatnonzero(local.orbitals.l == l).reshape(-1, 2 * l + 1)
+        target = maps[:, shells]  # (operations, shells, m)
+        blocks = whole[:, target[..., :, None], target[..., None, :]]
+        turned[:, :, shells] = np.einsum("oam,cosab,obm->cosm", d, blocks, d)
+    return _averaged_components(local, turned)
+
+
+def _averaged_components(local: LocalOrbitals, by_operation: Array) -> Array:
+    """(components, operations, orbitals) to (components, orbitals), turning spins back."""
+    assert local.symmetry is not None
+    rotations = local.symmetry.spin_rotations(len(by_operation) - 1)
+    spin = np.einsum("oji,jom->im", rotations, by_operation[1:]) / len(rotations)
+    return np.concatenate([by_operation[:1].mean(axis=1), spin])
+
+
+def _group_columns(
+    local: LocalOrbitals, gross: Array, products: Matrix, group: Array, count: int
+) -> Table:
+    columns = component_columns(mx.group_sums(gross, group, count))
+    if products is not None:
+        net = mx.block_sums(products, group, count).diagonal()
+        if local.symmetry is not None:
+            present, first = np.unique(group, return_index=True)
+            net = net.copy()
+            net[present] = net[group[_orbital_maps(local)[:, first]]].mean(axis=0)
+        columns["net_population"] = net
+    return columns
+
+
+def _bond_table(local: LocalOrbitals, sums: OrbitalSums) -> Table:
+    count = len(local.system)
+    matrices = {}
+    if sums.products is not None:
+        halves = mx.block_sums(sums.products, local.orbitals.atom, count)
+        matrices["overlap_population"] = halves + halves.T
+    if sums.bond_orders is not None:
+        matrices["bond_order"] = sums.bond_orders
+    if local.symmetry is not None:
+        maps = local.symmetry.atom_maps
+        for name, matrix in matrices.items():
+            matrices[name] = sum(matrix[np.ix_(image, image)] for image in maps) / len(maps)
+    threshold = None if count <= _ALL_PAIRS_UP_TO else _NEGLIGIBLE
+    i, j = mx.upper_pairs(list(matrices.values()), threshold)
+    return {"i": i + 1, "j": j + 1} | {name: mx.elements(m, i, j) for name, m in matrices.items()}
+
+
+def _orbital_pair_table(local: LocalOrbitals, products: Matrix) -> Table:
+    both = products + products.T
+    i, j = mx.upper_pairs([both], _NEGLIGIBLE)
+    atom, labels = local.orbitals.atom + 1, np.array(local.orbitals.labels)
+    return {
+        "i": i + 1,
+        "j": j + 1,
+        "atom_i": atom[i],
+        "label_i": labels[i],
+        "atom_j": atom[j],
+        "label_j": labels[j],
+        "overlap_population": mx.elements(both, i, j),
+    }

@@ -1,0 +1,181 @@
+"""Core charges and the total charge: from the user, the file, or the electron count."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from ase.data import atomic_numbers, chemical_symbols
+
+from chargetool.arrays import Array
+from chargetool.errors import OptionError
+from chargetool.model.notes import Notes
+from chargetool.model.system import System
+
+ByAtom = Mapping[Any, float]  # keys: element symbols, or atom numbers from 1
+
+# Up to which element: the cores that pseudopotentials and ECPs usually remove. 0 is all-electron.
+_USUAL_CORES = (
+    (2, (0,)),
+    (10, (0, 2)),
+    (12, (0, 2, 4, 10)),
+    (18, (0, 10)),
+    (30, (0, 10, 12, 18)),
+    (36, (0, 10, 18, 28)),
+    (48, (28, 30, 36)),
+    (54, (28, 36, 46)),
+    (57, (46, 48, 54)),
+    (71, (28, 46)),
+    (80, (46, 60, 62, 68)),
+    (86, (60, 68, 78)),
+    (118, (60, 78)),
+)
+_LARGEST_ION = 4  # a larger charge from the electron count alone is taken for a missing core
+
+
+def with_values(defaults: Array, system: System, given: ByAtom | None, option: str) -> Array:
+    """Per-atom values with the user's in place. An atom's number goes before its element.
+
+    An element that the system lacks is no error: one setting may serve a batch of runs.
+    """
+    values = np.array(defaults, dtype=float)
+    for key, value in sorted((given or {}).items(), key=lambda item: not isinstance(item[0], str)):
+        if not 0 <= value < 1000:
+            raise OptionError(f"{option} {key}={value} is out of range", "Give 0 or more.")
+        if isinstance(key, str):
+            if key.capitalize() not in atomic_numbers:
+                raise OptionError(f"{option}: {key!r} is not an element", "Use its symbol.")
+            values[(system.numbers == atomic_numbers[key.capitalize()]) & ~system.ghosts] = value
+        else:
+            values[atom_indices([key], system, option)] = value
+    return values
+
+
+def atom_indices(numbers: Any, system: System, option: str) -> Array:
+    """Indices from 0 for atom numbers from 1, each once."""
+    listed = list(numbers)
+    wrong = [number for number in listed if number not in range(1, len(system) + 1)]
+    if wrong or not listed:
+        raise OptionError(
+            f"{option} names {f'atom {wrong[0]}' if wrong else 'no atom'}",
+            f"The atoms are numbered from 1 to {len(system)}.",
+        )
+    return np.unique(listed).astype(int) - 1
+
+
+def with_user_values(system: System, valence: ByAtom | None, charge: float | None) -> System:
+    if charge is not None and not math.isfinite(charge):
+        raise OptionError(f"--charge cannot be {charge}", "Give a number.")
+    changed = system.with_valence(with_values(system.valence, system, valence, "--valence"))
+    return changed if charge is None else replace(changed, charge=float(charge))
+
+
+def usual_valences(system: System, total: float, tolerance: float) -> list[Array]:
+    """Up to two ways to fill in the unknown valences so that all add up to `total`."""
+    unknown = np.isnan(system.valence)
+    target = total - np.nansum(system.valence)
+    if not abs(target - round(target)) <= tolerance:
+        return []
+    elements, counts = np.unique(system.numbers[unknown], return_counts=True)
+    ways: dict[int, list[tuple[int, ...]]] = {0: [()]}
+    for element, count in zip(elements.tolist(), counts.tolist()):
+        cores = next(cores for last, cores in _USUAL_CORES if element <= last)
+        grown: dict[int, list[tuple[int, ...]]] = {}
+        for electrons, choices in ways.items():
+            for valence in (element - core for core in cores):
+                found = grown.setdefault(electrons + count * valence, [])
+                found += [(*choice, valence) for choice in choices][: 2 - len(found)]
+        ways = grown
+    filled = []
+    for choice in ways.get(round(target), []):
+        values = system.valence.copy()
+        values[unknown] = np.array(choice)[np.searchsorted(elements, system.numbers[unknown])]
+        filled.append(values)
+    return filled
+
+
+def settle_valence(
+    system: System,
+    electrons: float,
+    tolerance: float,
+    notes: Notes,
+    *,
+    stated: Array | None = None,
+    exact: bool = False,
+) -> System:
+    """Fill in unknown valences from the electron count, or leave them unknown and warn.
+
+    `stated` is a column of the file that may hold them. If the count is `exact`, an all-electron
+    system may be taken for an ion.
+    """
+    if system.valence_known:
+        return system
+    unknown = np.isnan(system.valence)
+    total = electrons + (system.charge or 0.0)
+    nuclei = np.where(unknown, system.numbers, system.valence)
+    candidates = {"atomic numbers": nuclei}
+    if stated is not None and stated.min() >= 0:
+        candidates = {"file": np.where(unknown, stated, system.valence)} | candidates
+    for source, values in candidates.items():
+        if abs(values.sum() - total) <= tolerance:
+            notes.settings["valence_from"] = source
+            return system.with_valence(values)
+
+    choices = usual_valences(system, total, tolerance)
+    if len(choices) == 1:
+        notes.settings["valence_from"] = "electron count"
+        guess = dict(zip(np.array(system.symbols)[unknown], choices[0][unknown]))
+        notes.warnings.append(
+            "The input does not give the valences. The only usual cores that match "
+            f"{electrons:.3f} electrons at total charge {system.charge or 0:g} were assumed: "
+            f"--valence {','.join(f'{symbol}={z:g}' for symbol, z in guess.items())}. "
+            "For an ion, give --charge."
+        )
+        return system.with_valence(choices[0])
+
+    ion = nuclei.sum() - electrons
+    plausible = abs(ion - round(ion)) <= tolerance and abs(ion) < _LARGEST_ION + 0.5
+    if exact and system.charge is None and plausible and not choices:
+        notes.settings["valence_from"] = "atomic numbers"
+        notes.warnings.append(
+            f"The system was taken for an all-electron ion of charge {round(ion):+d}. Confirm "
+            "this with --charge, or give --valence if the run has pseudopotentials or an ECP."
+        )
+        return system.with_valence(nuclei)
+
+    notes.settings["valence_from"] = "unknown"
+    elements = dict.fromkeys(chemical_symbols[number] for number in system.numbers[unknown])
+    notes.warnings.append(
+        f"No charges are given: the input lacks the valences, and {'several' if choices else 'no'} "
+        f"usual cores match {electrons:.3f} electrons. Give "
+        f"--valence {','.join(f'{symbol}=...' for symbol in elements)}, and --charge for an ion."
+    )
+    return system
+
+
+def check_charge(
+    system: System, electrons: float, tolerance: float, notes: Notes, *, exact: bool = False
+) -> None:
+    """The sum rule: electrons = sum of valences - total charge.
+
+    Where nothing gives the total charge it is 0, or the nearest whole one if the count is `exact`.
+    """
+    if not system.valence_known:
+        notes.check("whole electrons", electrons, round(electrons), tolerance)
+        return
+    charge = system.charge
+    if charge is None:
+        implied = round(float(system.valence.sum() - electrons))
+        small = abs(implied) <= max(_LARGEST_ION, len(system) // 8)
+        charge = float(implied) if exact and small else 0.0
+    notes.settings["charge"] = charge
+    notes.check(
+        "electrons",
+        electrons,
+        system.valence.sum() - charge,
+        tolerance,
+        "Check --valence (pseudopotentials and ECPs remove cores), and give --charge for an ion.",
+    )
