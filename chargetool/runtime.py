@@ -68,6 +68,9 @@ def tracked(items: Iterable[T], label: str, total: int) -> Iterator[T]:
 
 def map_threads(function: Callable[[T], R], items: Sequence[T], label: str) -> Iterator[R]:
     """Results in the order of `items`, so that sums do not depend on the number of threads."""
+    # Freeing one large block makes glibc keep later ones, where it would map and fault in every
+    # work array anew.
+    bytes(2**25 - 2**16)
     threads = min(thread_count(), len(items))
     results = map(function, items) if threads <= 1 else _map_pool(function, items, threads)
     return tracked(results, label, len(items))

@@ -26,15 +26,7 @@ def with_boundary(grid: Grid, periodic: bool | None, *, potential: bool = False)
         periodic, source = grid.periodic, "program"
     if periodic is None:
         source = "data"
-        if potential:
-            periodic = _joins_smoothly(grid.values) or repeats
-        else:
-            periodic = _face_peak(grid.values) > _FADED
-        if periodic or potential:
-            grid.notes.warnings.append(
-                f"The file does not say whether it is periodic; its faces look "
-                f"{'periodic' if periodic else 'isolated'}. Give --periodic or --no-periodic."
-            )
+        periodic = _guess_boundary(grid, potential, repeats)
     grid.notes.settings["boundary_from"] = source
     if not periodic:
         return replace(grid, periodic=False, system=replace(grid.system, cell=None))
@@ -42,13 +34,24 @@ def with_boundary(grid: Grid, periodic: bool | None, *, potential: bool = False)
     if repeats:
         grid.notes.warnings.append("The grid repeats its first plane at the far faces; left out.")
         grid = without_last_planes(grid)
-    if source == "data" and not potential and not _joins_smoothly(grid.values, allowed=30):
-        grid.notes.warnings.append(
-            "The density does not join up across the faces: the box may cut off an isolated "
-            "system. If so, give --no-periodic, and write the grid with a wider margin."
-        )
     system = replace(grid.system, cell=grid.cell)
     return _without_image_atoms(replace(grid, periodic=True, system=system))
+
+
+def _guess_boundary(grid: Grid, potential: bool, repeats: bool) -> bool:
+    """A density fades towards the faces of an isolated box. A potential only fails to join up."""
+    if potential:
+        periodic = repeats or _joins_smoothly(grid.values)
+        grid.notes.warnings.append(
+            "The file does not say whether it is periodic; by its faces it was taken as "
+            f"{'periodic' if periodic else 'isolated'}. Give --periodic or --no-periodic."
+        )
+    elif periodic := _face_peak(grid.values) > _FADED:
+        grid.notes.warnings.append(
+            "The density does not fade towards the faces, so it was taken as periodic. Confirm "
+            "with --periodic; if the box has cut off an isolated system, widen it."
+        )
+    return periodic
 
 
 def without_last_planes(grid: Grid) -> Grid:
@@ -64,11 +67,11 @@ def _roughness(values: Array, planes: list[int], axis: int) -> float:
     return float(np.abs(np.diff(values.take(planes, axis, mode="wrap"), n=4, axis=axis)).sum())
 
 
-def _joins_smoothly(values: Array, allowed: float = 4) -> bool:
+def _joins_smoothly(values: Array) -> bool:
     """Fourth differences across each face, against those just inside."""
     return all(
         _roughness(values, [-3, -2, -1, 0, 1, 2], axis)
-        <= allowed * sum(_roughness(values, list(range(s, s + 6)), axis) for s in (0, -6)) / 2
+        <= 2 * sum(_roughness(values, list(range(s, s + 6)), axis) for s in (0, -6))
         for axis in range(3)
     )
 
