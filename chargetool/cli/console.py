@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import os
 import sys
+import textwrap
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -24,6 +25,13 @@ def say(kind: str, text: str) -> None:
     with suppress(OSError):
         if sys.stderr is not None:
             print(f"{kind}: {printable(text)}", file=sys.stderr, flush=True)
+
+
+def hanging(name: str, text: str) -> str:
+    """A name with a paragraph beside it, in 80 columns."""
+    return textwrap.fill(
+        printable(text), 80, initial_indent=f"{name:<14}", subsequent_indent=" " * 14
+    )
 
 
 class _Display:

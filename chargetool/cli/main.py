@@ -15,7 +15,7 @@ from chargetool.errors import OptionError, explain
 from chargetool.version import __version__
 
 METHODS = ("mulliken", "lowdin", "voronoi")
-COMMANDS = (*METHODS,)
+COMMANDS = (*METHODS, "info", "formats")
 
 FAILED, WRONG_CALL, INTERRUPTED, TERMINATED = 1, 2, 130, 143
 

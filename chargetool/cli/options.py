@@ -145,3 +145,6 @@ OUTPUT: Options = [
     QUIET,
     THREADS,
 ]
+LISTING_FORMAT = option(
+    "--format", type=choice("table", "json"), default="table", help="The form of the output."
+)

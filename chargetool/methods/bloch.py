@@ -12,8 +12,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from chargetool.arrays import Array
-from chargetool.model.orbitals import KBlock, LatticeMatrices
+from chargetool.errors import InputError, OptionError
+from chargetool.model.orbitals import Channel, KBlock, KPointChoice, LatticeMatrices, States
 from chargetool.numerics.kpoints import folded_mesh
+from chargetool.numerics.matrices import dense
+from chargetool.numerics.occupations import fermi_function, fill
 from chargetool.runtime import tracked
 
 
@@ -55,6 +58,41 @@ class BlochMesh:
                 if scale > 1e-6 and np.abs(second - sign * first).max() < 1e-5 * scale:
                     return period, sign < 0
         return (span + 2 if span else 1), False
+
+    def states(self, choice: KPointChoice) -> States:
+        """The eigenstates of the stored Hamiltonian, filled as on the whole mesh."""
+        from scipy.linalg import LinAlgError, eigh
+
+        lattice = self._lattice
+        assert lattice.hamiltonian is not None
+        if isinstance(choice, int):
+            raise OptionError(
+                "this input has no list of k-points", "Give coordinates, as in --kpoint 0.5,0,0."
+            )
+        kpoint = np.zeros(3) if choice is None else np.array(choice, float)
+
+        def solve(spin: Array, k: Array) -> tuple[Array, Array]:
+            try:
+                return eigh(*(dense(lattice.folded(m, k)) for m in (spin, lattice.overlap)))
+            except LinAlgError as error:
+                raise InputError(
+                    "the overlap is not positive definite", "Drop --states."
+                ) from error
+
+        total, *spin = lattice.density @ lattice.overlap
+        counts = {"up": (total + spin[0]) / 2, "down": (total - spin[0]) / 2} if spin else {}
+        kt, channels = max(lattice.kt, 1e-5), []
+        for (name, count), matrix in zip(
+            (counts or {"both": total}).items(), lattice.hamiltonian()
+        ):
+            capacity = 1 if spin else 2
+            bands = np.array([solve(matrix, k)[0] for k in self._kpoints])
+            whole = round(count) if abs(count - round(count)) < 1e-3 else count
+            _, level = fill(bands, capacity * self._weights, whole, kt)
+            energies, vectors = solve(matrix, kpoint)
+            occupations = capacity * fermi_function(energies, level, kt)
+            channels.append(Channel(name, vectors, occupations, energies))
+        return States(dense(lattice.folded(lattice.overlap, kpoint)), channels, kpoint)
 
     def blocks(self) -> Iterator[KBlock]:
         lattice = self._lattice

@@ -91,15 +91,20 @@ def _populations(
 
         electrons = float(columns["population"].sum())
         count = electrons if local.electrons is None else local.electrons
-        tolerance = local.precision * max(abs(count), 10.0)
         summary = {}
         if local.projected:
             summary["spilling"] = _spilling(electrons, count, notes)
         elif local.electrons is not None:
+            if abs(electrons - count) > 0.01 + 0.002 * count:
+                raise InputError(
+                    f"the populations add up to {electrons:.4f}, but the run has {count:.4f} "
+                    "electrons: density and overlap do not match",
+                    "Check that the files are whole and come from one run and one geometry.",
+                )
             advice = "The files may belong to different runs or geometries."
+            tolerance = local.precision * max(abs(count), 10.0)
             notes.check("population sum", electrons, count, tolerance, advice)
-        system = cores.settle_valence(system, count, max(tolerance, 0.01), notes, exact=True)
-        cores.check_charge(system, count, tolerance, notes, exact=True)
+        system = cores.settle_count(system, count, local.precision, notes)
         return make_result(method, run, system, columns, notes, fragments, tables, summary)
 
 
@@ -126,6 +131,11 @@ def population_tables(
     rotate = symmetry is not None and detail.by == "orbital"
     sums = orbital_sums(local, method == "lowdin", bond_orders=orders, whole=rotate)
     notes.settings |= sums.settings | {"by": detail.by}
+    if max(sums.settings.get("kpts", [1])) > 1:
+        notes.remarks.append(
+            "The stored density matrix ends at the orbitals' range, which leaves Lowdin "
+            "populations uncertain by a few 0.001 e, and bond orders by more."
+        )
 
     gross = _rotated_gross(local, sums.whole) if rotate else _averaged_gross(local, sums.gross)
     columns = _group_columns(local, gross, sums.products, orbitals.atom, count)

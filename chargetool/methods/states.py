@@ -10,9 +10,10 @@ import numpy as np
 
 from chargetool.arrays import Array
 from chargetool.errors import InputError, OptionError
+from chargetool.methods.bloch import BlochMesh
 from chargetool.methods.orbital_sums import square_root
 from chargetool.model.notes import Notes
-from chargetool.model.orbitals import Channel, KPointChoice, LocalOrbitals
+from chargetool.model.orbitals import Channel, KPointChoice, LatticeMatrices, LocalOrbitals, States
 from chargetool.model.result import Table
 from chargetool.numerics import matrices as mx
 
@@ -31,15 +32,8 @@ def state_tables(
     bonds: bool,
     notes: Notes,
 ) -> dict[str, Table]:
-    if local.states is None:
-        raise InputError(
-            *local.refusals.get(
-                "states",
-                ("the input holds a density matrix but no single states", "Drop --states."),
-            )
-        )
     text = choice if isinstance(choice, str) else ",".join(map(str, choice))
-    states = local.states(kpoint)
+    states = _states_at(local, kpoint)
     notes.settings["states"] = text
     if states.kpoint is not None:
         notes.settings["kpoint"] = states.kpoint
@@ -72,6 +66,19 @@ def state_tables(
         raise OptionError(f"--states {text} selects no state", "Write ranges from low to high.")
     tables = {"states": rows, "state_bonds": pairs}
     return {name: _columns(found) for name, found in tables.items() if found}
+
+
+def _states_at(local: LocalOrbitals, kpoint: KPointChoice) -> States:
+    if local.states is not None:
+        return local.states(kpoint)
+    if not isinstance(local.matrices, LatticeMatrices):
+        raise InputError("the input holds a density matrix but no single states", "Drop --states.")
+    if local.matrices.hamiltonian is None:
+        raise InputError(
+            "states cannot be rebuilt from a spinor Hamiltonian, or without a Hamiltonian",
+            "Drop --states.",
+        )
+    return BlochMesh(local.matrices).states(kpoint)
 
 
 def _columns(rows: list[dict[str, Any]]) -> Table:

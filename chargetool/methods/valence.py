@@ -171,6 +171,11 @@ def check_charge(
         implied = round(float(system.valence.sum() - electrons))
         small = abs(implied) <= max(_LARGEST_ION, len(system) // 8)
         charge = float(implied) if exact and small else 0.0
+        if abs(charge) > 1:
+            notes.warnings.append(
+                f"The input gives no total charge; its electrons imply {charge:+g}. Confirm this "
+                "with --charge, or look for a wrong --valence or a file cut short."
+            )
     notes.settings["charge"] = charge
     notes.check(
         "electrons",
@@ -179,3 +184,11 @@ def check_charge(
         tolerance,
         "Check --valence (pseudopotentials and ECPs remove cores), and give --charge for an ion.",
     )
+
+
+def settle_count(system: System, electrons: float, precision: float, notes: Notes) -> System:
+    """Valences and the sum rule, for an electron count that is exact to a relative precision."""
+    tolerance = precision * max(abs(electrons), 10.0)
+    system = settle_valence(system, electrons, max(tolerance, 0.01), notes, exact=True)
+    check_charge(system, electrons, tolerance, notes, exact=True)
+    return system

@@ -9,7 +9,7 @@ from chargetool.methods.partition import Partition, symmetrised
 from chargetool.methods.results import Fragments, component_columns, make_result
 from chargetool.methods.valence import ByAtom
 from chargetool.model.result import Result
-from chargetool.model.run import Run
+from chargetool.model.run import DENSITY, WAVEFUNCTION, Run
 
 
 def voronoi(
@@ -30,9 +30,19 @@ def voronoi(
     """
     partition = Partition(order, radii, scheme)
     with run.blamed():
-        grid = prepared_density(run, spin_density, periodic, valence, charge)
-        system, notes = grid.system, grid.notes
-        components = symmetrised(grid, partition.integrate(grid, [grid.values, *grid.spin]))
+        if run.has(WAVEFUNCTION):
+            from chargetool.methods import molecule
+
+            molecule.require_no_grid_options(periodic, spin_density)
+            wavefunction = molecule.settled(run, valence, charge)
+            system, notes = wavefunction.system, wavefunction.notes
+            components = molecule.populations(wavefunction, partition)
+        elif run.has(DENSITY):
+            grid = prepared_density(run, spin_density, periodic, valence, charge)
+            system, notes = grid.system, grid.notes
+            components = symmetrised(grid, partition.integrate(grid, [grid.values, *grid.spin]))
+        else:
+            raise run.missing(DENSITY, WAVEFUNCTION)
         notes.settings |= partition.settings
         if radii == "none" and len(np.unique(system.numbers)) > 1:
             notes.remarks.append(

@@ -22,6 +22,10 @@ Matrix = Any  # (orbitals, orbitals): a NumPy array or a SciPy sparse array
 KPointChoice = int | Sequence[float] | None  # a number from 1, or fractional coordinates
 
 SHELL_LETTERS = "spdfghi"
+SPINOR_BONDS = (
+    "bond orders of spinors need imaginary parts of the density matrix, which are not read",
+    "Mulliken overlap populations do not.",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +68,8 @@ class LatticeMatrices:
     offsets: Array  # (images, 3) in lattice vectors
     overlap: Array  # (elements,)
     density: Array  # (components, elements)
+    hamiltonian: Callable[[], Array] | None = None  # (spins, elements); not for spinors
+    kt: float = 0.0  # the run's electronic temperature
 
     def folded(self, values: Array, kpoint: Array | None = None) -> Matrix:
         """The sparse Bloch sum of values (elements,), with phases exp(2 pi i k.n)."""

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 from chargetool.errors import ChargetoolError, InputError
 
 if TYPE_CHECKING:
+    from chargetool.model.gaussian import GaussianWavefunction
     from chargetool.model.grid import Grid
     from chargetool.model.orbitals import LocalOrbitals
     from chargetool.model.system import System
@@ -29,6 +30,9 @@ DENSITY: Quantity[Grid] = Quantity("density", "an electron density")
 POTENTIAL: Quantity[Grid] = Quantity("potential", "an electrostatic potential")
 ORBITALS: Quantity[LocalOrbitals] = Quantity(
     "orbitals", "an overlap with a density matrix or orbitals"
+)
+WAVEFUNCTION: Quantity[GaussianWavefunction] = Quantity(
+    "wavefunction", "a molecular wavefunction in a Gaussian basis"
 )
 
 

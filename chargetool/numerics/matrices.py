@@ -87,3 +87,12 @@ def overlap_power(overlap: Array, power: float) -> tuple[Array, Array]:
     vectors *= np.maximum(values, 0) ** (power / 2)
     # A product with its own transpose takes half the work (syrk).
     return vectors @ (vectors.conj().T if np.iscomplexobj(vectors) else vectors.T), values
+
+
+def unpack_triangle(packed: Array, size: int) -> Array:
+    """A Hermitian matrix from its lower triangle, by rows."""
+    matrix = np.zeros((size, size), packed.dtype)
+    row, column = np.tril_indices(size)
+    matrix[column, row] = packed.conj()
+    matrix[row, column] = packed
+    return matrix

@@ -19,6 +19,7 @@ from chargetool.readers.cube_writers import Writer, identify
 from chargetool.readers.files import COPY_AGAIN, plain_name
 from chargetool.readers.grid_files import offer_grid
 from chargetool.readers.lines import LineReader, open_lines
+from chargetool.readers.openmx.deck import with_deck_beside
 from chargetool.readers.options import ReadOptions
 
 
@@ -101,6 +102,8 @@ def _read_header(lines: LineReader, options: ReadOptions) -> _Header:
     set_numbers = _read_set_numbers(lines) if count < 0 else []
     writer, kind = identify(titles, plain_name(lines.path))
     system = System.of(rows[:, 0].astype(int), rows[:, 2:] * scale)
+    if writer is not None and writer.name == "OpenMX":
+        system = with_deck_beside(system, rows[:, 1], lines.path)
     return _Header(
         writer,
         kind,

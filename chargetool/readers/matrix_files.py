@@ -17,6 +17,7 @@ from chargetool.arrays import Array
 from chargetool.errors import InputError
 from chargetool.limits import require_count, require_memory
 from chargetool.model.orbitals import Matrix
+from chargetool.numerics.matrices import unpack_triangle
 from chargetool.readers import hdf5
 from chargetool.readers.files import (
     COPY_AGAIN,
@@ -243,12 +244,3 @@ def _shaped(data: Matrix, size: int, path: Path) -> list[Matrix]:
         return [unpack_triangle(data, size)]
     found = f"has {data.size} numbers" if data.ndim == 1 else f"has shape {data.shape}"
     raise _wrong_size(found, size, path)
-
-
-def unpack_triangle(packed: Array, size: int) -> Array:
-    """A Hermitian matrix from its lower triangle, by rows."""
-    matrix = np.zeros((size, size), packed.dtype)
-    row, column = np.tril_indices(size)
-    matrix[column, row] = packed.conj()
-    matrix[row, column] = packed
-    return matrix

@@ -100,7 +100,7 @@ def parse_fixed(block: bytes) -> Array | None:
     if data is None:
         return None
     fields = data.reshape(-1, field.end())
-    columns = np.ascontiguousarray(fields.T)
+    columns = fields.T.copy()
     lead, letter = field.start(3), field.start(5)
 
     fixed = [*range(lead - 1), lead + 1, letter]

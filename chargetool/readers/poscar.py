@@ -15,7 +15,9 @@ from chargetool.readers.typed import plain_typography
 from chargetool.units import BOHR
 
 
-def read_poscar(lines: LineReader) -> System:
+def read_poscar(lines: LineReader) -> tuple[System, list[int]]:
+    """The structure, and the number of atoms of each species."""
+
     def words(what: str) -> list[str]:
         return re.split("[!#]", plain_typography(lines.filled_line(what)))[0].split()
 
@@ -61,4 +63,5 @@ def read_poscar(lines: LineReader) -> System:
     positions = positions * scale if mode in "ck" else positions @ cell
     numbers = np.repeat(elements, repeats)
     valence = np.full(len(numbers), np.nan)
-    return System(numbers, positions / BOHR, valence, cell / BOHR, warnings=tuple(warnings))
+    system = System(numbers, positions / BOHR, valence, cell / BOHR, warnings=tuple(warnings))
+    return system, repeats

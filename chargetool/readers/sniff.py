@@ -44,3 +44,51 @@ def poscar(head: Head) -> bool:
 
 def structure(head: Head) -> bool:
     return xyz(head) or gen(head) or poscar(head)
+
+
+def molden(head: Head) -> bool:
+    return head.has_line(r"\[molden format\]|\[atoms\][ \t]*\(?(au|angs)")
+
+
+def fchk(head: Head) -> bool:
+    return head.has_line(r"(Number of (atoms|electrons)|Atomic numbers) +I ")
+
+
+def primitives(head: Head) -> bool:
+    return head.has_line(r"\w+ +\d+ MOL ORBITALS +\d+ PRIMITIVES|<Number of Primitives>")
+
+
+def scfout(head: Head) -> bool:
+    return any(is_scfout_header(head.integers(6, order)) for order in "<>") and len(head.raw) > 99
+
+
+def is_scfout_header(numbers: tuple[int, ...]) -> bool:
+    atoms, flag, *transport, images = numbers
+    return (
+        0 < atoms < 2**20
+        and flag in (0, 1, 3, 12, 13, 15)
+        and 0 <= images < 2**20
+        and all(0 <= count <= atoms for count in transport)
+    )
+
+
+def siesta(head: Head) -> bool:
+    """A Fortran record of the length that opens .HSX and .TSHS (4, 16), .DM (8, 20) or .RHO."""
+    for order in "<>":
+        words = head.integers(20, order)
+        if words[0] in (4, 8, 16, 20, 72) and words[words[0] // 4 + 1] == words[0]:
+            return True
+    return False
+
+
+def vasp_grid(head: Head) -> bool:
+    return poscar(head) and head.has_line(r"\n[ \t]*\d+[ \t]+\d+[ \t]+\d+[ \t]*\n[ \t]*-?\d*\.\d+E")
+
+
+def xsf(head: Head) -> bool:
+    return head.has_line(r"BEGIN_BLOCK_DATAGRID_?3D")
+
+
+def pyscf(head: Head) -> bool:
+    """The names of a small HDF5 file's root group stand in its first block."""
+    return head.raw.startswith(b"\x89HDF") and b"\0mol\0" in head.raw

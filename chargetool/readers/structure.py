@@ -48,7 +48,7 @@ def read_structure(path: Path) -> System:
             return _read_xyz(path)
         if sniff.poscar(head):
             with open_lines(path) as lines:
-                system = read_poscar(lines)
+                system, _ = read_poscar(lines)
                 if all(map(is_number, (rest := next(iter(lines), "").split())[:3])) and rest:
                     raise lines.error("there are more atoms than the counts say", "Mend them.")
                 return system

@@ -21,9 +21,67 @@ class Format:
 
 
 POPULATIONS = ("mulliken", "lowdin")
+WAVEFUNCTION_METHODS = (*POPULATIONS, "voronoi", "esp", "eda")
 
 # In the order in which contents are tried and a folder is searched.
 FORMATS = (
+    Format(
+        "openmx",
+        "openmx.scfout",
+        "OpenMX x.scfout, with x.tden.cube, x.sden.cube and x.vhart.cube",
+        (*POPULATIONS, "voronoi", "esp"),
+        "HS.fileout on; level.of.fileout 1 for the cubes",
+        sniff.scfout,
+        ("*.scfout",),
+    ),
+    Format(
+        "siesta",
+        "siesta.run",
+        "SIESTA x.DM with x.HSX or x.TSHS; x.RHO; x.XV",
+        (*POPULATIONS, "voronoi", "eda"),
+        "SaveHS true (or TS.HS.Save true); SaveRho true",
+        sniff.siesta,
+        ("*.dm", "*.hsx", "*.tshs", "*.rho"),
+        several=True,
+    ),
+    Format(
+        "vasp",
+        "vasp",
+        "VASP CHGCAR, LOCPOT, vaspwave.h5; valences from OUTCAR or POTCAR",
+        ("voronoi", "esp", "eda"),
+        "LCHARG = .TRUE.; LVHAR = .TRUE. for esp",
+        sniff.vasp_grid,
+        ("chgcar*", "*.chgcar", "locpot*", "*.locpot", "vaspwave.h5"),
+        several=True,
+    ),
+    Format(
+        "fchk",
+        "gaussian.fchk",
+        "formatted checkpoint (Gaussian, Q-Chem, Psi4)",
+        WAVEFUNCTION_METHODS,
+        "Gaussian: formchk; Q-Chem: GUI 2; Psi4: fchk(wfn, name)",
+        sniff.fchk,
+        ("*.fchk", "*.fch"),
+    ),
+    Format(
+        "pyscf",
+        "gaussian.pyscf_chk",
+        "PySCF checkpoint (HDF5); periodic ones for populations only",
+        WAVEFUNCTION_METHODS,
+        "mf.chkfile = name, before mf.kernel()",
+        sniff.pyscf,
+        ("*.chk",),
+    ),
+    Format(
+        "molden",
+        "gaussian.molden",
+        "Molden",
+        WAVEFUNCTION_METHODS,
+        "ORCA: orca_2mkl -molden; Psi4: molden(); PySCF: molden.from_scf; CP2K: MO_MOLDEN; "
+        "NWChem: moldenfile; Turbomole: tm2molden; Molpro: put,molden; xtb: --molden",
+        sniff.molden,
+        ("*.molden", "*molden.input", "molden", "*.molf"),
+    ),
     Format(
         "cube",
         "cube",
@@ -33,6 +91,24 @@ FORMATS = (
         "OpenMX: level.of.fileout 1; PySCF: cubegen; Psi4: cubeprop; Gaussian: cubegen",
         sniff.cube,
         ("*.cube", "*.cub"),
+    ),
+    Format(
+        "xsf",
+        "xsf",
+        "XSF with a three-dimensional grid",
+        ("voronoi", "esp", "eda"),
+        "pp.x: output_format=5",
+        sniff.xsf,
+        ("*.xsf",),
+    ),
+    Format(
+        "wfn",
+        "gaussian.primitives",
+        "wfn and wfx: recognised, and refused",
+        (),
+        "write Molden or fchk instead",
+        sniff.primitives,
+        ("*.wfn", "*.wfx"),
     ),
     Format(
         "matrices",

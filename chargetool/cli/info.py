@@ -1,0 +1,53 @@
+from __future__ import annotations
+
+import json
+from typing import Any
+
+import click
+
+import chargetool
+from chargetool.cli import console, options
+from chargetool.cli.method import examples
+
+
+@click.command(
+    "info",
+    params=[options.INPUTS, options.INPUT_FORMAT, options.LISTING_FORMAT],
+    epilog=examples("info si.save", "info water.DM --format json"),
+)
+def command(inputs: tuple[str, ...], input_format: str | None, format: str) -> None:
+    """Say what a file or folder holds, which commands can run on it, and what the others lack."""
+    found = _describe(chargetool.read(*inputs, format=input_format))
+    with console.standard_output() as stream:
+        if format == "json":
+            print(json.dumps(found, indent=2), file=stream)
+            return
+        commands = found.pop("commands")
+        for name, value in found.items():
+            text = ", ".join(value) if isinstance(value, list) else str(value)
+            print(console.hanging(name, text), file=stream)
+        print(file=stream)
+        for name, state in commands.items():
+            verdict = "ready" if state["ready"] else f"no: {state['missing']}"
+            print(console.hanging(name, verdict), file=stream)
+
+
+def _describe(run: chargetool.Run) -> dict[str, Any]:
+    from chargetool.methods.survey import NEEDS, obstacle
+    from chargetool.model.run import STRUCTURE
+
+    system = run.get(STRUCTURE)
+    commands: dict[str, Any] = {}
+    for method in NEEDS:
+        error = obstacle(run, method)
+        missing = {"missing": f"{error.cause}. {error.remedy}"} if error else {}
+        commands[method] = {"ready": error is None} | missing
+    return {
+        "inputs": list(run.inputs),
+        "format": run.format,
+        "formula": system.to_atoms().get_chemical_formula(),
+        "atoms": len(system),
+        "valences": "known" if system.valence_known else "not certain",
+        "holds": [quantity.name for quantity in run.quantities],
+        "commands": commands,
+    }

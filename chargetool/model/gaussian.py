@@ -1,0 +1,39 @@
+"""A molecule's wavefunction in a Gaussian basis."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from chargetool.arrays import Array
+from chargetool.model.notes import Notes
+from chargetool.model.orbitals import Channel
+from chargetool.model.system import System
+from chargetool.numerics.gaussians import Shell
+
+
+@dataclass(frozen=True, eq=False)
+class EcpTerm:
+    """The sum of c r^(power - 2) exp(-a r^2) in one channel of an effective core potential."""
+
+    atom: int
+    l: int  # -1 for the local channel
+    power: int
+    exponents: Array
+    coefficients: Array
+
+
+@dataclass(frozen=True, eq=False)
+class GaussianWavefunction:
+    system: System
+    shells: Sequence[Shell]
+    overlap: Array  # (functions, functions)
+    channels: Sequence[Channel]
+    density: Sequence[Array]  # Pauli components, (functions, functions) each
+    electrons: float
+    precision: float = 1e-6  # relative, of the electron count
+    energy: float | None = None  # the program's own total
+    functional: str | None = None  # where the file can be trusted to name it
+    correlated: str | None = None  # the method of a post-Hartree-Fock density
+    ecp: Sequence[EcpTerm] = ()
+    notes: Notes = field(default_factory=Notes)

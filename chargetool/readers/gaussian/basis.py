@@ -1,0 +1,153 @@
+"""What the Gaussian formats share: orders of functions, the orthonormality test, and the offers."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from chargetool.arrays import Array
+from chargetool.errors import InputError
+from chargetool.model.gaussian import GaussianWavefunction
+from chargetool.model.orbitals import (
+    SHELL_LETTERS,
+    Channel,
+    KBlock,
+    KPointChoice,
+    LocalOrbitals,
+    OrbitalList,
+    States,
+    density_components,
+    kpoint_index,
+)
+from chargetool.model.run import ORBITALS, STRUCTURE, WAVEFUNCTION, Run
+from chargetool.model.system import System
+from chargetool.numerics.gaussians import Component, Shell
+from chargetool.numerics.harmonics import harmonic_name, m_values, monomials
+
+ORTHONORMAL = 5e-3  # four printed digits leave 4e-4; a wrong reading gives 0.05 or more
+
+_MOLDEN_CARTESIAN = {
+    2: "xx yy zz xy xz yz",
+    3: "xxx yyy zzz xyy xxy xxz xzz yzz yyz xyz",
+    4: "xxxx yyyy zzzz xxxy xxxz xyyy yyyz xzzz yzzz xxyy xxzz yyzz xxyz xyyz xyzz",
+}
+
+
+def molden_order(l: int, pure: bool) -> tuple[Component, ...]:
+    """Molden's order. It ends at Cartesian g; beyond that this is Gaussian's."""
+    if l < 2:
+        return monomials(l)
+    if pure:
+        return tuple(m_values(l))
+    if l not in _MOLDEN_CARTESIAN:
+        return monomials(l)[::-1]
+    names = _MOLDEN_CARTESIAN[l].split()
+    return tuple((name.count("x"), name.count("y"), name.count("z")) for name in names)
+
+
+def make_shell(
+    atom: int, l: int, components: tuple[Component, ...], exponents: Array, coefficients: Array
+) -> Shell:
+    used = coefficients != 0
+    if not used.any() or not ((exponents[used] > 1e-9) & (exponents[used] < 1e13)).all():
+        raise InputError(
+            f"a shell of atom {atom + 1} is empty or has an impossible exponent",
+            "Check the basis set in the file.",
+        )
+    coefficients = coefficients[used] / np.abs(coefficients).max()
+    return Shell(atom, l, components, exponents[used], coefficients)
+
+
+def require_angular_momentum(l: int) -> int:
+    if not 0 <= l < len(SHELL_LETTERS):
+        raise InputError(f"shells of angular momentum {l} are not supported", "They end at i.")
+    return l
+
+
+def orbital_list(shells: Sequence[Shell]) -> OrbitalList:
+    """Labels count an atom's shells of each l from l + 1, as PySCF does without an ECP."""
+    seen: Counter[tuple[int, int]] = Counter()
+    rows = []
+    for shell in shells:
+        seen[shell.atom, shell.l] += 1
+        stem = f"{shell.l + seen[shell.atom, shell.l]}{SHELL_LETTERS[shell.l]}"
+        for part in shell.components:
+            if isinstance(part, int):
+                name = harmonic_name(shell.l, part)
+            else:
+                name = "".join(axis * power for axis, power in zip("xyz", part))
+            rows.append((shell.atom, shell.l, stem + name))
+    atom, l, labels = zip(*rows)
+    return OrbitalList(np.array(atom), np.array(l), labels)
+
+
+def orthonormality_error(overlap: Array, channels: Sequence[Channel]) -> float:
+    """The largest element of C^H S C - 1, with allowance for rounding in huge coefficients."""
+    worst = 0.0
+    for channel in channels:
+        parts = channel.coefficients.reshape(-1, *channel.coefficients.shape[-2:])
+        if not np.abs(parts).max(initial=0) < 1e8:
+            return np.inf
+        product = sum(part.conj().T @ (overlap @ part) for part in parts)
+        size = np.maximum(1, np.sqrt((np.abs(parts) ** 2).sum(axis=(0, 1)) / 10))
+        deviation = np.abs(product - np.eye(len(size))) / size / size[:, None]
+        worst = max(worst, float(deviation.max(initial=0)))
+    return worst
+
+
+def require_orthonormal(error: float) -> None:
+    if not error < ORTHONORMAL:
+        raise InputError(
+            f"the orbitals are not orthonormal in the file's basis (off by {error:.2g}) under any "
+            "known convention",
+            "The file may be cut short or damaged, or come from a periodic run whose images "
+            "overlap.",
+        )
+
+
+def spin_densities(channels: Sequence[Channel]) -> list[Array]:
+    """Pauli components. One set of orbitals with occupations 2 and 1 is ROHF: the odd are up."""
+    (first, *others), density = channels, density_components(channels)
+    occupations = first.occupations
+    single = np.abs(occupations - 1) < 1e-6
+    whole = np.abs(occupations - np.rint(occupations)).max(initial=0) < 1e-6
+    if not others and first.name == "both" and whole and single.any():
+        density += density_components([Channel("up", first.coefficients, 1.0 * single, None)])
+    return density
+
+
+def lacks_core(system: System, shells: Sequence[Shell]) -> Array:
+    """Atoms whose basis could not hold a 1s shell, <r^2> = 3 / Z^2: they have a pseudopotential."""
+    tightest = np.full(len(system), np.inf)
+    for shell in shells:
+        if shell.l == 0:
+            size = shell.radial_moment(2) / shell.radial_moment()
+            tightest[shell.atom] = min(tightest[shell.atom], size)
+    return (
+        (system.numbers > 2) & ~system.ghosts & (tightest > 12 / np.maximum(system.numbers, 1) ** 2)
+    )
+
+
+def offer_wavefunction(run: Run, load: Callable[[], GaussianWavefunction]) -> None:
+    def local_orbitals() -> LocalOrbitals:
+        found = run.get(WAVEFUNCTION)
+
+        def states(choice: KPointChoice) -> States:
+            kpoint_index(choice, np.zeros((1, 3)))
+            return States(found.overlap, found.channels)
+
+        return LocalOrbitals(
+            found.system,
+            orbital_list(found.shells),
+            lambda: [KBlock(1.0, found.overlap, found.density)],
+            found.electrons,
+            found.precision,
+            states,
+            notes=found.notes,
+        )
+
+    run.offer(WAVEFUNCTION, load)
+    run.offer(ORBITALS, local_orbitals)
+    run.offer(STRUCTURE, lambda: run.get(WAVEFUNCTION).system)

@@ -1,0 +1,180 @@
+"""Formatted checkpoint files from Gaussian, Q-Chem and Psi4."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from chargetool.arrays import Array
+from chargetool.errors import InputError
+from chargetool.model.gaussian import EcpTerm, GaussianWavefunction
+from chargetool.model.notes import Notes
+from chargetool.model.orbitals import Channel
+from chargetool.model.run import Run
+from chargetool.model.system import System
+from chargetool.numerics.gaussians import OverlapBuilder, Shell, primitive_norms
+from chargetool.numerics.harmonics import monomials
+from chargetool.numerics.matrices import unpack_triangle
+from chargetool.readers.files import COPY_AGAIN
+from chargetool.readers.gaussian import basis
+from chargetool.readers.gaussian.fchk_records import Records
+from chargetool.readers.options import ReadOptions
+
+_CORRELATED = ("CC", "CI", "MP3", "MP2")
+_FUNCTIONALS = {
+    "HF": "hf",
+    "HFS": "slater",
+    "SVWN": "lda_x,lda_c_vwn_rpa",
+    "SVWN5": "svwn5",
+    "PBEPBE": "pbe",
+    "PBE1PBE": "pbe0",
+    "BLYP": "blyp",
+    "B3LYP": "b3lyp",
+}
+
+
+def attach(run: Run, paths: list[Path], options: ReadOptions) -> None:
+    basis.offer_wavefunction(run, lambda: _read(*paths))
+
+
+def _read(path: Path) -> GaussianWavefunction:
+    records, notes = Records(path), Notes()
+    if "Number of translation vectors" in records and records.number(
+        "Number of translation vectors"
+    ):
+        raise InputError("periodic fchk files are not supported", "Write a density cube.")
+    numbers = records.integers("Atomic numbers")
+    system = System.of(
+        numbers,
+        records.array("Current cartesian coordinates", 3 * len(numbers)).reshape(-1, 3),
+        records.array("Nuclear charges", len(numbers)),
+        charge=records.number("Charge") if "Charge" in records else None,
+    )
+    shells = _shells(records, len(system))
+    overlap = OverlapBuilder(shells, system.positions).overlap()
+    channels = _channels(records, len(overlap))
+    basis.require_orthonormal(basis.orthonormality_error(overlap, channels))
+    electrons = sum(float(channel.occupations.sum()) for channel in channels)
+    system = _with_hidden_cores(system, shells, electrons, notes)
+
+    # The SCF density is built from the orbitals: Gaussian 03 stores a wrong one for ROHF.
+    density = basis.spin_densities(channels)
+    correlated = next((name for name in _CORRELATED if f"Total {name} Density" in records), None)
+    notes.settings["density"] = correlated or "SCF"
+    if correlated:
+        names = [f"{part} {correlated} Density" for part in ("Total", "Spin")]
+        size = len(overlap)
+        density = [
+            unpack_triangle(records.array(name, size * (size + 1) // 2), size)
+            for name in names
+            if name in records
+        ]
+    elif re.search(r"MP[2-5]|CC|CI|CAS", method := _method(records)):
+        notes.warnings.append(
+            f"The run is {method}, but the file holds no density of it; the orbitals' was used. "
+            "Gaussian writes one with Density=Current."
+        )
+    energy = next((name for name in ("SCF Energy", "Total Energy") if name in records), None)
+    from_gaussian = any(name in records for name in ("Virial Ratio", "Gaussian Version"))
+    return GaussianWavefunction(
+        system,
+        shells,
+        overlap,
+        channels,
+        density,
+        electrons,
+        energy=records.number(energy) if energy else None,
+        functional=_FUNCTIONALS.get(_method(records)) if from_gaussian else None,
+        correlated=correlated,
+        ecp=_ecp(records, len(system)),
+        notes=notes,
+    )
+
+
+def _method(records: Records) -> str:
+    words = records.titles[-1].upper().split()
+    return re.sub(r"^(RO|R|U)", "", words[1]) if len(words) > 1 else ""
+
+
+def _shells(records: Records, atoms: int) -> list[Shell]:
+    types = records.integers("Shell types")
+    lengths = records.integers("Number of primitives per shell", len(types))
+    centres = records.integers("Shell to atom map", len(types)) - 1
+    exponents = records.array("Primitive exponents", int(lengths.sum()))
+    if not len(types) or centres.min() < 0 or centres.max() >= atoms or exponents.min() <= 0:
+        raise InputError("the basis set does not fit the atoms", COPY_AGAIN)
+    columns = [records.array("Contraction coefficients", len(exponents))]
+    if -1 in types:
+        columns.append(records.array("P(S=P) Contraction coefficients", len(exponents)))
+    shells = []
+    for kind, atom, end, length in zip(types.tolist(), centres, np.cumsum(lengths), lengths):
+        own = slice(end - length, end)
+        for l, column in zip((0, 1) if kind == -1 else (abs(kind),), columns):
+            basis.require_angular_momentum(l)
+            order = monomials(l)[::-1] if kind > 3 else basis.molden_order(l, pure=kind < 0)
+            coefficients = column[own] * primitive_norms(l, exponents[own])
+            shells.append(basis.make_shell(int(atom), l, order, exponents[own], coefficients))
+    return shells
+
+
+def _channels(records: Records, size: int) -> list[Channel]:
+    def orbitals(spin: str) -> tuple[Array, Array]:
+        flat = records.array(f"{spin} MO coefficients")
+        energies = records.array(f"{spin} Orbital Energies")
+        if len(flat) != size * len(energies):
+            raise InputError(
+                f"{len(flat)} coefficients are not {len(energies)} orbitals of {size} functions",
+                "Complex and generalised (GHF) orbitals are not supported.",
+            )
+        return flat.reshape(-1, size).T, energies
+
+    vectors, energies = orbitals("Alpha")
+    counts = [records.number(f"Number of {spin} electrons") for spin in ("alpha", "beta")]
+    if not 0 <= min(counts) <= max(counts) <= len(energies):
+        raise InputError("there are more electrons than orbitals", COPY_AGAIN)
+    up, down = (1.0 * (np.arange(len(energies)) < count) for count in counts)
+    words = records.titles[-1].upper().split()
+    unrestricted = len(words) > 1 and words[1].startswith("U")
+    if not (
+        unrestricted or "Beta MO coefficients" in records or "Beta Orbital Energies" in records
+    ):
+        return [Channel("both", vectors, up + down, energies)]
+    beta_vectors, beta_energies = orbitals("Beta")
+    if np.array_equal(vectors, beta_vectors) and not unrestricted:  # Psi4 writes both regardless
+        return [Channel("both", vectors, up + down, energies)]
+    return [
+        Channel("up", vectors, up, energies),
+        Channel("down", beta_vectors, down, beta_energies),
+    ]
+
+
+def _with_hidden_cores(
+    system: System, shells: list[Shell], electrons: float, notes: Notes
+) -> System:
+    hidden = basis.lacks_core(system, shells) & (system.valence == system.numbers)
+    if not hidden.any():
+        return system
+    if system.charge is None or abs(system.valence.sum() - system.charge - electrons) > 0.01:
+        return system.with_valence(np.where(hidden, np.nan, system.valence))  # Q-Chem
+    notes.warnings.append(
+        f"{', '.join(map(system.name, np.flatnonzero(hidden)[:10]))}: the basis has no core, so "
+        "the atomic number is probably the valence of a heavier element, as Psi4 writes it. "
+        "Charges are right; the symbol and the radii that follow from it are not."
+    )
+    return system
+
+
+def _ecp(records: Records, atoms: int) -> list[EcpTerm]:
+    """Gaussian lists, by channel and atom, a range of terms: the local channel, then s, p, ..."""
+    if "ECP-KFirst" not in records:
+        return []
+    first, last = (records.integers(f"ECP-K{end}").reshape(-1, atoms) for end in ("First", "Last"))
+    powers = records.integers("ECP-NLP")
+    exponents, coefficients = (records.array(f"ECP-{n}", len(powers)) for n in ("ZLP", "CLP1"))
+    return [
+        EcpTerm(int(atom), int(channel) - 1, powers[t], exponents[[t]], coefficients[[t]])
+        for channel, atom in np.argwhere(first > 0)
+        for t in range(first[channel, atom] - 1, min(last[channel, atom], len(powers)))
+    ]

@@ -1,0 +1,65 @@
+"""The named records of a formatted checkpoint file."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+
+from chargetool.arrays import Array
+from chargetool.errors import InputError
+from chargetool.readers.files import COPY_AGAIN, decode, read_text_bytes
+from chargetool.readers.lines import ends_inside_number
+from chargetool.readers.numbers import parse_block, parse_number
+
+_HEADER = re.compile(rb"\n([A-Za-z].{39})   ([IRCLH]) +(N= *)?(\S+) *(?=\n|\Z)")
+
+
+class Records:
+    """Numbers are parsed when asked for: most of a large file is never needed."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._data = data = read_text_bytes(path)
+        self.titles = [decode(line) for line in data[:1000].split(b"\n")[:2]]
+        headers = list(_HEADER.finditer(data))
+        ends = [header.start() for header in headers[1:]] + [len(data)]
+        self._records = {decode(h[1]).strip(): (h, end) for h, end in zip(headers, ends)}
+        # A later record could change the meaning of earlier ones, so a cut anywhere is refused.
+        if headers and headers[-1][2] in b"IR":
+            last = decode(headers[-1][1]).strip()
+            self.array(last)
+            if ends_inside_number(data) or not (headers[-1][3] or data[-1:].isspace()):
+                raise InputError(f"the file is truncated inside {last!r}", COPY_AGAIN, path)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._records
+
+    def array(self, name: str, count: int | None = None) -> Array:
+        if name not in self:
+            raise InputError(
+                f"the record {name!r} is missing: the file is truncated, or holds no wavefunction",
+                COPY_AGAIN,
+                self.path,
+            )
+        header, end = self._records[name]
+        line = self._data.count(b"\n", 0, header.end()) + 1
+        if not header[3]:
+            return parse_block(header[4] + self._data[header.end() : end], self.path, line)
+        values = parse_block(self._data[header.end() + 1 : end + 1], self.path, line + 1)
+        expected = (parse_number(decode(header[4]), self.path, line), count)
+        for wanted in expected:
+            if wanted is not None and len(values) != wanted:
+                raise InputError(
+                    f"the record {name!r} is truncated or damaged: it has {len(values)} of "
+                    f"{wanted:.0f} values",
+                    COPY_AGAIN,
+                    self.path,
+                    line,
+                )
+        return values
+
+    def integers(self, name: str, count: int | None = None) -> Array:
+        return self.array(name, count).clip(-1e9, 1e9).astype(int)
+
+    def number(self, name: str) -> float:
+        return float(self.array(name)[0])

@@ -1,0 +1,202 @@
+"""The text of a Molden file, as it stands; molden.py gives it meaning."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from chargetool.arrays import Array
+from chargetool.errors import InputError
+from chargetool.limits import require_count, require_memory
+from chargetool.model.orbitals import SHELL_LETTERS
+from chargetool.model.system import System
+from chargetool.readers.elements import element_of, is_ghost, require_element
+from chargetool.readers.files import COPY_AGAIN, decode, read_text_bytes
+from chargetool.readers.lines import ends_inside_number
+from chargetool.readers.numbers import parse_block, parse_integer, parse_number, parse_words
+from chargetool.units import BOHR
+
+
+@dataclass(frozen=True)
+class Section:
+    qualifier: str  # what follows the name on its line
+    body: bytes
+    line: int  # of the name
+
+    def rows(self) -> list[tuple[int, list[str]]]:
+        lines = enumerate(decode(self.body).split("\n"), self.line + 1)
+        return [(number, words) for number, line in lines if (words := line.split())]
+
+
+@dataclass(frozen=True, eq=False)
+class RawShell:
+    atom: int
+    l: int
+    exponents: Array
+    coefficients: Array
+
+
+@dataclass(frozen=True, eq=False)
+class RawOrbitals:
+    coefficients: Array  # (functions, orbitals)
+    energies: Array
+    occupations: Array
+    beta: Array  # bool
+
+
+def read_sections(path: Path) -> dict[str, Section]:
+    """By lower-case name."""
+    data = read_text_bytes(path)
+    marks = []
+    position = data.find(b"[")
+    while position >= 0:
+        start = data.rfind(b"\n", 0, position) + 1
+        end = data.find(b"\n", position) % (len(data) + 1)
+        title, bracket, tail = data[position + 1 : end].partition(b"]")
+        if bracket and not data[start:position].strip():
+            marks.append((start, end, decode(title).strip().lower(), decode(tail)))
+        position = data.find(b"[", end)
+    sections: dict[str, Section] = {}
+    line, counted = 1, 0
+    for (start, end, name, rest), stop in zip(marks, [m[0] for m in marks[1:]] + [len(data)]):
+        line, counted = line + data.count(b"\n", counted, start), start
+        if name in sections and name in ("atoms", "gto", "mo"):
+            raise InputError(
+                f"[{name.upper()}] occurs twice", "Keep one run to a file.", path, line
+            )
+        sections[name] = Section(rest, data[end + 1 : stop], line)
+    if "sto" in sections and "gto" not in sections:
+        raise InputError("Slater-type orbitals ([STO]) are not supported", "Use Gaussians.", path)
+    for name, content in (("atoms", "atoms"), ("gto", "basis set"), ("mo", "orbitals")):
+        if name not in sections:
+            raise InputError(
+                f"there is no [{name.upper()}] section, so no {content}",
+                "Have the program write its orbitals, and check that the file is whole.",
+                path,
+            )
+    return sections
+
+
+def parse_atoms(sections: dict[str, Section], path: Path) -> tuple[System, dict[int, int]]:
+    """The system with the valences as listed, and each atom's place by its number in the file."""
+    section = sections["atoms"]
+    unit = re.search(r"angs|a\.?u|bohr", section.qualifier.lower())
+    if unit is None:
+        raise InputError("[Atoms] names no unit", "Add AU or Angs.", path, section.line)
+    numbers: list[int] = []
+    valence, positions, places = [], [], {}
+    for line, words in section.rows():
+        if len(words) < 6:
+            raise InputError("expected name, index, number, x, y, z", COPY_AGAIN, path, line)
+        index, core, *position = (parse_number(word, path, line) for word in words[1:6])
+        unnamed = element_of(words[0]) is None and core > 0
+        places[int(index)] = len(numbers)
+        numbers.append(require_element(str(int(core)) if unnamed else words[0], path, line))
+        valence.append(0.0 if is_ghost(words[0]) else core)
+        positions.append(position)
+    # Two spellings of an ECP: `atom : core electrons`, and `name atom valence`.
+    for name in ("core", "pseudo"):
+        for line, words in sections[name].rows() if name in sections else []:
+            *_, atom, amount = " ".join(words).replace(":", " ").split()
+            place, value = places[parse_integer(atom, path, line)], parse_number(amount, path, line)
+            if valence[place] == numbers[place]:
+                valence[place] = numbers[place] - value if name == "core" else value
+    scale = 1 / BOHR if unit[0] == "angs" else 1.0
+    return System.of(numbers, np.array(positions) * scale, valence), places
+
+
+def parse_shells(section: Section, places: dict[int, int], path: Path) -> list[RawShell]:
+    shells, atom = [], None
+    rows = iter(section.rows())
+    for line, words in rows:
+        letters = words[0].lower()
+        if letters.isdecimal() and int(letters) in places:
+            atom = places[int(letters)]
+            continue
+        if atom is None or len(words) < 2 or letters not in (*SHELL_LETTERS, "sp"):
+            raise InputError(
+                f"expected an atom's number or a shell (s to i, or sp), found {words[0][:20]!r}",
+                "Check the counts of primitives above this line.",
+                path,
+                line,
+            )
+        count = parse_integer(words[1], path, line)
+        listed = zip(range(max(0, min(count, 10**6))), rows)
+        table = [parse_words(" ".join(cells), path, number) for _, (number, cells) in listed]
+        if count < 1 or len(table) < count or any(len(row) != 1 + len(letters) for row in table):
+            raise InputError(f"the shell lacks its {count} primitives", COPY_AGAIN, path, line)
+        exponents, *columns = np.array(table).T
+        scale = (parse_number(words[2], path, line) if len(words) > 2 else 0) or 1.0
+        for letter, column in zip(letters, columns):
+            shells.append(RawShell(atom, SHELL_LETTERS.index(letter), exponents * scale**2, column))
+    if not shells:
+        raise InputError("[GTO] holds no shells", COPY_AGAIN, path, section.line)
+    return shells
+
+
+def parse_orbitals(section: Section, size: int, path: Path) -> RawOrbitals:
+    blocks = _orbital_blocks(section, path)
+    require_count("matrix elements", size * len(blocks), path)
+    require_memory(24 * size * len(blocks), "holding the orbitals", path)
+    coefficients = np.zeros((len(blocks), size))
+    lengths = []
+    for row, (_, numbers, line) in zip(coefficients, blocks):
+        values = parse_block(numbers, path, line)
+        index = values[::2]
+        if len(values) % 2 or not len(values):
+            raise InputError("this orbital is truncated", COPY_AGAIN, path, line)
+        if index[0] < 1 or index[-1] > size or (np.diff(index) < 1).any() or (index % 1).any():
+            raise InputError(
+                f"this orbital's indices do not rise within the {size} basis functions",
+                "Check the [5D], [7F] and [9G] flags, and the file for damage.",
+                path,
+                line,
+            )
+        row[index.astype(int) - 1] = values[1::2]
+        lengths.append(len(index))
+    if (len(lengths) > 1 and lengths[-1] < min(lengths[:-1]) == size) or _stump(section.body):
+        raise InputError("the last orbital is truncated", COPY_AGAIN, path, blocks[-1][2])
+
+    def numbers_of(key: str, default: str | None) -> Array:
+        words = [(keys.get(key, default), line) for keys, _, line in blocks]
+        for word, line in words:
+            if not word:
+                raise InputError(f"this orbital has no {key}= value", COPY_AGAIN, path, line)
+        return np.array([parse_number(word or "", path, line) for word, line in words])
+
+    beta = [keys.get("spin", "").lower().startswith("b") for keys, _, _ in blocks]
+    return RawOrbitals(
+        coefficients.T, numbers_of("ene", "0"), numbers_of("occup", None), np.array(beta)
+    )
+
+
+def _stump(body: bytes) -> bool:
+    if body[-1:].isspace():
+        return False
+    return ends_inside_number(b" ".join(body[-400:].split()[::-2][:8][::-1]))
+
+
+def _orbital_blocks(section: Section, path: Path) -> list[tuple[dict[str, str], bytes, int]]:
+    """For each orbital: its `key= value` lines, the text of its numbers, and their first line."""
+    body, blocks, keys = section.body, [], {}
+    position, line = body.find(b"="), section.line + 1
+    line += body.count(b"\n", 0, max(position, 0))
+    while position >= 0:
+        start = body.rfind(b"\n", 0, position) + 1
+        end = body.find(b"\n", position) % (len(body) + 1)
+        keys[decode(body[start:position]).strip().lower()] = decode(
+            body[position + 1 : end]
+        ).strip()
+        position = body.find(b"=", end)
+        numbers = body[end + 1 : body.rfind(b"\n", 0, position) + 1 if position >= 0 else None]
+        line += 1
+        if position < 0 or (numbers and not numbers.isspace()):
+            blocks.append((keys, numbers, line))
+            keys = {}
+        line += numbers.count(b"\n")
+    if not blocks:
+        raise InputError("[MO] holds no orbitals", COPY_AGAIN, path, section.line)
+    return blocks

@@ -1,0 +1,233 @@
+"""PySCF checkpoints, with h5py alone. The Python source in `atom` and `basis` is never touched."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Iterator
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from chargetool.arrays import Array
+from chargetool.errors import InputError
+from chargetool.limits import require_memory
+from chargetool.model import orbitals as local
+from chargetool.model.gaussian import EcpTerm, GaussianWavefunction
+from chargetool.model.notes import Notes
+from chargetool.model.orbitals import Channel
+from chargetool.model.run import DENSITY, ORBITALS, POTENTIAL, STRUCTURE, Run
+from chargetool.model.system import System
+from chargetool.numerics.gaussians import Component, OverlapBuilder, Shell, angular_norm
+from chargetool.numerics.harmonics import monomials
+from chargetool.numerics.lattice import distances, integer_box, plane_densities
+from chargetool.readers.elements import require_element
+from chargetool.readers.files import read_head
+from chargetool.readers.gaussian import basis
+from chargetool.readers.hdf5 import MAGIC, Hdf5, open_hdf5
+from chargetool.readers.numbers import parse_words
+from chargetool.readers.options import ReadOptions
+from chargetool.units import BOHR
+
+Molecule = dict[str, Any]
+
+
+def attach(run: Run, paths: list[Path], options: ReadOptions) -> None:
+    (path,) = paths
+    if not read_head(path)[0].startswith(MAGIC):
+        raise InputError(
+            "this is no PySCF checkpoint (HDF5)", "If it is Gaussian's, convert it with formchk."
+        )
+    with open_hdf5(path) as file:
+        mol = json.loads(file.raw("mol"))
+        if not _stored(file, "mo_coeff"):
+            raise InputError(
+                "the checkpoint holds no SCF orbitals (scf/mo_coeff)",
+                "Set mf.chkfile before mf.kernel(), and let the run finish.",
+            )
+    if not isinstance(mol, dict) or "_atm" not in mol:
+        raise InputError(
+            "the record `mol` describes no molecule", "Write it with PySCF 1.5 or later."
+        )
+    if mol.get("a") is None:
+        basis.offer_wavefunction(run, lambda: _molecule(path, mol))
+        return
+    run.offer(STRUCTURE, lambda: _system(path, mol))
+    run.offer(ORBITALS, lambda: _crystal(path, mol))
+    for quantity in (DENSITY, POTENTIAL):
+        run.lack(
+            quantity,
+            "periodic PySCF checkpoints are supported for mulliken and lowdin only",
+            "Write a cube with pyscf.tools.cubegen, and give --periodic.",
+        )
+
+
+def _stored(file: Hdf5, name: str) -> bool:
+    return file.has(f"scf/{name}") or file.has(f"scf/{name}__from_list__")
+
+
+def _nested(file: Hdf5, name: str, depth: int = 0) -> Any:
+    """An array, or the list that PySCF spread over a group."""
+    if not file.has(name):
+        name += "__from_list__"
+    if not file.is_group(name) or depth > 2:
+        return file.array(name)
+    return [_nested(file, f"{name}/{key}", depth + 1) for key in sorted(file.node(name))]
+
+
+def _system(path: Path, mol: Molecule) -> System:
+    atm, env = np.array(mol["_atm"], dtype=int), np.array(mol["_env"], dtype=float)
+    valence = np.where(atm[:, 2] == 3, env[atm[:, 4]], atm[:, 0])  # 3: a fractional charge
+    cell = None
+    if (vectors := mol.get("a")) is not None:
+        if isinstance(vectors, str):
+            vectors = parse_words(re.sub("[;,]", " ", vectors), path)
+        unit = mol.get("unit", "angstrom")
+        if isinstance(unit, str):
+            unit = 1.0 if unit.upper().startswith(("B", "AU")) else BOHR
+        cell = np.array(vectors, dtype=float).reshape(3, 3) / unit
+    numbers = [require_element(str(name), path) for name, _ in mol["_atom"]]
+    return System.of(numbers, env[atm[:, [1]] + np.arange(3)], valence, cell, mol.get("charge", 0))
+
+
+def _shells(mol: Molecule) -> tuple[list[Shell], Array]:
+    """The shells, and the norm (functions, 1) that PySCF gives each function."""
+    env, shells, norms = np.array(mol["_env"], dtype=float), [], []
+    for atom, l, primitives, contractions, _, first, second, *_ in mol["_bas"]:
+        cartesian = basis.require_angular_momentum(l) < 2 or mol.get("cart", False)
+        order: tuple[Component, ...] = monomials(l) if cartesian else tuple(range(-l, l + 1))
+        angular = [angular_norm(p) if l > 1 and not isinstance(p, int) else 1.0 for p in order]
+        exponents = env[first : first + primitives]
+        for row in env[second : second + primitives * contractions].reshape(contractions, -1):
+            shells.append(basis.make_shell(atom, l, order, exponents, row))
+            radial = Shell(atom, l, order, exponents, row).radial_moment() ** 0.5
+            norms += [radial * norm for norm in angular]
+    return shells, np.array(norms)[:, None]
+
+
+def _channels(path: Path, norms: Array, k_resolved: bool) -> list[list[Channel]]:
+    """For each k-point, its one or two channels."""
+    with open_hdf5(path) as file:
+        parts = [_nested(file, f"scf/{name}") for name in ("mo_coeff", "mo_occ", "mo_energy")]
+    first = parts[1][0]
+    unrestricted = np.ndim(first[0] if k_resolved else first) > 0
+    spins = zip(*parts) if unrestricted else [parts]
+    by_spin = [list(zip(*spin)) if k_resolved else [spin] for spin in spins]
+
+    def channel(name: str, vectors: Array, occupations: Array, energies: Array) -> Channel:
+        vectors, energies = np.asarray(vectors), np.asarray(energies).real
+        if len(vectors) == 2 * len(norms):
+            name, vectors = "spinor", vectors.reshape(2, len(norms), -1)
+        kept = np.abs(vectors).reshape(-1, vectors.shape[-1]).any(axis=0)  # zero columns pad
+        energies = energies if energies.ndim == 1 else energies[0]
+        return Channel(
+            name, (vectors * norms)[..., kept], np.asarray(occupations)[kept], energies[kept]
+        )
+
+    names = ("up", "down") if unrestricted else ("both",)
+    return [[channel(name, *each) for name, each in zip(names, at_k)] for at_k in zip(*by_spin)]
+
+
+def _density(channels: list[Channel], mol: Molecule) -> list[Array]:
+    """With spin 0, an occupation of 1 comes from smearing and is no open shell."""
+    if mol.get("spin", 0):
+        return basis.spin_densities(channels)
+    return local.density_components(channels)
+
+
+def _molecule(path: Path, mol: Molecule) -> GaussianWavefunction:
+    system, notes = _system(path, mol), Notes()
+    shells, norms = _shells(mol)
+    overlap = OverlapBuilder(shells, system.positions).overlap()
+    (channels,) = _channels(path, norms, k_resolved=False)
+    basis.require_orthonormal(basis.orthonormality_error(overlap, channels))
+    with open_hdf5(path) as file:
+        energy = float(file.array("scf/e_tot").real) if file.has("scf/e_tot") else None
+        if file.has("mcscf"):
+            notes.warnings.append(
+                "The checkpoint also holds an MCSCF run; the SCF density was used. For the other, "
+                "write natural orbitals with molden.from_mcscf."
+            )
+    env = np.array(mol["_env"], dtype=float)
+    ecp = [
+        EcpTerm(atom, l, power, env[first : first + count], env[second : second + count])
+        for atom, l, count, power, spin_orbit, first, second, *_ in mol.get("_ecpbas", [])
+        if not spin_orbit
+    ]
+    electrons = sum(float(channel.occupations.sum()) for channel in channels)
+    return GaussianWavefunction(
+        system,
+        shells,
+        overlap,
+        channels,
+        _density(channels, mol),
+        electrons,
+        energy=energy,
+        ecp=ecp,
+        notes=notes,
+    )
+
+
+def _crystal(path: Path, mol: Molecule) -> local.LocalOrbitals:
+    system = _system(path, mol)
+    assert system.cell is not None
+    shells, norms = _shells(mol)
+    with open_hdf5(path) as file:
+        k_resolved = _stored(file, "kpts")
+        name = "kpts" if k_resolved else "kpt"
+        kpoints = np.reshape(
+            _nested(file, f"scf/{name}") if _stored(file, name) else [0] * 3, (-1, 3)
+        )
+    fractional = kpoints @ system.cell.T / (2 * np.pi)
+    # On a whole mesh with equal weights, each lattice vector's phases add up to none or to all.
+    phases = np.abs(np.exp(2j * np.pi * fractional @ integer_box(np.full(3, 2)).T).mean(axis=0))
+    if mol.get("space_group_symmetry") and np.minimum(phases, 1 - phases).max() > 1e-6:
+        raise InputError(
+            "the k-points are reduced by symmetry, and the checkpoint lacks their weights",
+            "Convert the run with mf.to_khf() and save that.",
+        )
+    by_k = _channels(path, norms, k_resolved)
+    if len(by_k) != len(kpoints):
+        raise InputError("the orbitals and the k-points differ in number", "Write the file again.")
+    lattice_sums = cache(lambda: _lattice_overlaps(shells, system))
+
+    def states(index: int) -> local.States:
+        shifts, overlaps = lattice_sums()
+        half = np.tensordot(np.exp(1j * shifts @ kpoints[index]), overlaps, axes=1)
+        overlap = half + half.conj().T
+        basis.require_orthonormal(basis.orthonormality_error(overlap, by_k[index]))
+        return local.States(overlap, by_k[index], fractional[index])
+
+    def blocks() -> Iterator[local.KBlock]:
+        for found in map(states, range(len(by_k))):
+            density = _density(list(found.channels), mol)
+            if mol.get("spin", 0) and len(density) == 1:  # a k-point without open shells
+                density.append(0 * density[0])
+            yield local.KBlock(1 / len(by_k), found.overlap, density)
+
+    electrons = sum(float(c.occupations.sum()) for channels in by_k for c in channels) / len(by_k)
+    return local.LocalOrbitals(
+        system,
+        basis.orbital_list(shells),
+        blocks,
+        electrons,
+        states=lambda choice: states(local.kpoint_index(choice, fractional)),
+    )
+
+
+def _lattice_overlaps(shells: list[Shell], system: System) -> tuple[Array, Array]:
+    """One of each pair of translations T and -T, with <m(r)|n(r - T)>; T = 0 counts half."""
+    assert system.cell is not None
+    reach = (2 * 26 / min(shell.exponents.min() for shell in shells)) ** 0.5  # exp(-a R^2 / 2)
+    extent = distances(system.positions, system.positions).max()
+    shifts = integer_box((reach + extent) * plane_densities(system.cell)) @ system.cell
+    shifts = shifts[len(shifts) // 2 :]
+    near = [distances(system.positions, system.positions + t).min() < reach for t in shifts]
+    shifts = shifts[near]
+    builder = OverlapBuilder(shells, system.positions)
+    require_memory(32 * len(shifts) * builder.size**2, "the overlaps with all periodic images")
+    overlaps = np.array([builder.overlap(shift) for shift in shifts])
+    overlaps[0] /= 2
+    return shifts, overlaps
