@@ -1,0 +1,67 @@
+"""VASP's grids, against the same density as a cube."""
+
+import h5py
+import numpy as np
+import pytest
+
+from tests.support import BOHR, column, model_density, refusal_of, result_of, write_cube
+from tests.writers import write_vasp_grid
+
+CELL = np.array([[5.0, 0, 0], [1.0, 5.5, 0], [0, 0.5, 6.0]])
+FRACTIONAL = np.array([[0.1, 0.2, 0.3], [0.4, 0.3, 0.55]])
+SHAPE = (10, 12, 14)
+TOTAL = model_density(FRACTIONAL @ CELL, [4.5, 6.5], CELL, SHAPE)
+VOLUME = np.linalg.det(CELL)
+
+
+@pytest.fixture
+def expected(tmp_path):
+    steps = CELL / np.array(SHAPE)[:, None]
+    cube = write_cube(tmp_path / "x.cube", [7, 8], FRACTIONAL @ CELL, steps, TOTAL)
+    return column(result_of("voronoi", cube, "--periodic"), "population")
+
+
+def chgcar(folder, *factors):
+    grids = [factor * TOTAL * VOLUME for factor in factors]
+    return write_vasp_grid(folder / "CHGCAR", ["N", "O_s"], [1, 1], CELL * BOHR, FRACTIONAL, grids)
+
+
+def test_spin_and_moments(tmp_path, expected):
+    collinear = result_of("voronoi", chgcar(tmp_path, 1, -0.1))
+    assert column(collinear, "population") == pytest.approx(expected, abs=1e-5)
+    assert column(collinear, "spin") == pytest.approx(-0.1 * expected, abs=1e-5)
+    moments = column(result_of("voronoi", chgcar(tmp_path, 1, 0.1, -0.2, 0.3)), "moment")
+    assert moments == pytest.approx(np.outer(expected, [0.1, -0.2, 0.3]), abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("OUTCAR", "   ZVAL   =   5.00  6.00\n   NELECT =      11.0000    total\n"),
+        ("POTCAR", "VRHFIN =N: s2p3\n POMASS = 14; ZVAL = 5.0 mass\nVRHFIN =O:\n 16; ZVAL = 6.0\n"),
+    ],
+)
+def test_valences_beside_the_grid(name, text, tmp_path):
+    chgcar(tmp_path, 1)
+    (tmp_path / name).write_text(text)
+    document = result_of("voronoi", tmp_path)
+    assert list(column(document, "valence")) == [5, 6]
+    assert document["warnings"] == []
+
+
+def test_a_cut_between_the_grids_does_not_lose_the_spin(tmp_path):
+    path = chgcar(tmp_path, 1, 0.1)
+    text = path.read_text()
+    for end in (text.index("augmentation occupancies   2"), text.rindex("   10   12   14")):
+        path.write_text(text[:end])
+        assert "truncated" in refusal_of("voronoi", path)
+
+
+def test_vaspwave(tmp_path, expected):
+    with h5py.File(tmp_path / "vaspwave.h5", "w") as file:
+        file["charge/charge"] = [TOTAL.T * VOLUME]
+        group = file.create_group("structure/positions")
+        group["ion_types"], group["number_ion_types"] = np.array([b"N ", b"O "]), [1, 1]
+        group["scale"], group["lattice_vectors"] = BOHR, CELL
+        group["direct_coordinates"], group["position_ions"] = 1, FRACTIONAL
+    assert column(result_of("voronoi", tmp_path), "population") == pytest.approx(expected, abs=1e-5)
