@@ -14,16 +14,14 @@ from chargetool.methods.orbital_sums import OrbitalSums, orbital_sums
 from chargetool.methods.results import Fragments, component_columns, make_result
 from chargetool.methods.states import StateChoice, state_tables
 from chargetool.model.notes import Notes
-from chargetool.model.orbitals import KPointChoice, LocalOrbitals, Matrix
+from chargetool.model.orbitals import NOSYM, KPointChoice, LocalOrbitals, Matrix
 from chargetool.model.result import Result, Table
-from chargetool.model.run import ORBITALS, Run
+from chargetool.model.run import ORBITALS, PLANE_WAVES, Run
 from chargetool.numerics import matrices as mx
 from chargetool.numerics.harmonics import condon_shortley, rotation_matrices
 
 _ALL_PAIRS_UP_TO = 200  # atoms
 _NEGLIGIBLE = 1e-8
-
-NOSYM = "Run pw.x with nosym=.true. and noinv=.true."
 
 
 @dataclass(frozen=True)
@@ -84,7 +82,7 @@ def _populations(
     fragments: Fragments | None,
 ) -> Result:
     with run.blamed():
-        local = run.get(ORBITALS)
+        local = local_orbitals(run, method)
         notes = local.notes.copy()
         system = cores.with_user_values(local.system, valence, charge)
         columns, tables = population_tables(local, method, detail, notes)
@@ -106,6 +104,14 @@ def _populations(
             notes.check("population sum", electrons, count, tolerance, advice)
         system = cores.settle_count(system, count, local.precision, notes)
         return make_result(method, run, system, columns, notes, fragments, tables, summary)
+
+
+def local_orbitals(run: Run, method: str) -> LocalOrbitals:
+    if not run.has(PLANE_WAVES):
+        return run.get(ORBITALS)
+    from chargetool.methods.projections import projected_orbitals
+
+    return projected_orbitals(run, need_overlap=method == "mulliken")
 
 
 def _spilling(projected: float, electrons: float, notes: Notes) -> float:
@@ -161,8 +167,7 @@ def population_tables(
 
 
 def _require_possible(local: LocalOrbitals, method: str, detail: Detail) -> None:
-    wanted = [method]
-    wanted += ["orbitals"] * (detail.by == "orbital" or detail.orbital_pairs)
+    wanted = ["orbitals"] * (detail.by == "orbital" or detail.orbital_pairs)
     wanted += ["bond_order"] * (detail.bonds and method == "lowdin")
     for output in wanted:
         if output in local.refusals:

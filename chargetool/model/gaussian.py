@@ -31,6 +31,7 @@ class GaussianWavefunction:
     channels: Sequence[Channel]
     density: Sequence[Array]  # Pauli components, (functions, functions) each
     electrons: float
+    coreless: Array  # (atoms,) bool: the run left out their core electrons
     precision: float = 1e-6  # relative, of the electron count
     energy: float | None = None  # the program's own total
     functional: str | None = None  # where the file can be trusted to name it

@@ -22,6 +22,7 @@ Matrix = Any  # (orbitals, orbitals): a NumPy array or a SciPy sparse array
 KPointChoice = int | Sequence[float] | None  # a number from 1, or fractional coordinates
 
 SHELL_LETTERS = "spdfghi"
+NOSYM = "Run pw.x with nosym=.true. and noinv=.true."
 SPINOR_BONDS = (
     "bond orders of spinors need imaginary parts of the density matrix, which are not read",
     "Mulliken overlap populations do not.",
@@ -111,7 +112,7 @@ class LocalOrbitals:
     # If set, each shell is 2l + 1 adjacent real harmonics in the order m = 0, +1, -1, ...,
     # with the Condon-Shortley sign.
     symmetry: Symmetry | None = None
-    # Output that this input cannot give ("mulliken", "orbitals", "bond_order"): cause, remedy.
+    # Output that this input cannot give ("orbitals", "bond_order"): cause, remedy.
     refusals: dict[str, tuple[str, str]] = field(default_factory=dict)
     notes: Notes = field(default_factory=Notes)
 

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from chargetool.model.gaussian import GaussianWavefunction
     from chargetool.model.grid import Grid
     from chargetool.model.orbitals import LocalOrbitals
+    from chargetool.model.planewave import FourierSeries, PlaneWaveRun, Projections
     from chargetool.model.system import System
 
 T = TypeVar("T")
@@ -34,6 +35,12 @@ ORBITALS: Quantity[LocalOrbitals] = Quantity(
 WAVEFUNCTION: Quantity[GaussianWavefunction] = Quantity(
     "wavefunction", "a molecular wavefunction in a Gaussian basis"
 )
+PLANE_WAVES: Quantity[PlaneWaveRun] = Quantity("pseudopotentials", "a plane-wave run")
+FOURIER_DENSITY: Quantity[FourierSeries] = Quantity("density in plane waves", "a density")
+PROJECTIONS: Quantity[Projections] = Quantity("projections", "projections on atomic orbitals")
+WAVES: Quantity[Callable[[int, int], FourierSeries]] = Quantity(
+    "states in plane waves", "wavefunctions"
+)  # loads one spin and k-point
 
 
 @dataclass(eq=False)

@@ -70,3 +70,20 @@ def rotation_matrices(l: int, rotations: Array) -> Array:
     probes = fibonacci_sphere(3 * l + 2)
     turned = real_harmonics(l, probes @ rotations.transpose(0, 2, 1))
     return turned.transpose(1, 0, 2) @ np.linalg.pinv(real_harmonics(l, probes))
+
+
+def spinor_harmonics(l: int, j: float) -> Array:
+    """(2j + 1, 2, 2l + 1): |l j m_j>, m_j rising, as up and down parts over the real harmonics."""
+    # Complex harmonics with the Condon-Shortley sign, m = -l - 1 .. l + 1, zero at the ends.
+    complex_rows = np.zeros((2 * l + 3, 2 * l + 1), complex)
+    complex_rows[l + 1, 0] = 1
+    for m in range(1, l + 1):
+        complex_rows[l + 1 - m, 2 * m - 1 : 2 * m + 1] = np.array([1, -1j]) / 2**0.5
+        complex_rows[l + 1 + m] = (-1) ** m * complex_rows[l + 1 - m].conj()
+    sign = 1 if j > l else -1
+    states = []
+    for m_j in np.arange(-j, j + 1):
+        up, down = (math.sqrt((l + 0.5 + s * m_j) / (2 * l + 1)) for s in (sign, -sign))
+        below = round(m_j - 0.5) + l + 1
+        states.append([sign * up * complex_rows[below], down * complex_rows[below + 1]])
+    return np.array(states)

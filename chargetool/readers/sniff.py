@@ -92,3 +92,7 @@ def xsf(head: Head) -> bool:
 def pyscf(head: Head) -> bool:
     """The names of a small HDF5 file's root group stand in its first block."""
     return head.raw.startswith(b"\x89HDF") and b"\0mol\0" in head.raw
+
+
+def espresso(head: Head) -> bool:
+    return head.has_line(r"<(qes:espresso|(ATOMIC_)?PROJECTIONS)\b")

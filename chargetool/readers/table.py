@@ -26,6 +26,23 @@ WAVEFUNCTION_METHODS = (*POPULATIONS, "voronoi", "esp", "eda")
 # In the order in which contents are tried and a folder is searched.
 FORMATS = (
     Format(
+        "espresso",
+        "espresso.save",
+        "Quantum ESPRESSO prefix.save (.dat or HDF5), with or without atomic_proj.xml",
+        WAVEFUNCTION_METHODS,
+        "any scf run of pw.x; if the wfc files are not kept, projwfc.x with lwrite_overlaps=.true.",
+        sniff.espresso,
+        (
+            "*.save",
+            "data-file*.xml",
+            "atomic_proj.xml",
+            "charge-density.*",
+            "wfc*.dat",
+            "wfc*.hdf5",
+        ),
+        several=True,
+    ),
+    Format(
         "openmx",
         "openmx.scfout",
         "OpenMX x.scfout, with x.tden.cube, x.sden.cube and x.vhart.cube",

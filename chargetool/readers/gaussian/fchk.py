@@ -57,7 +57,8 @@ def _read(path: Path) -> GaussianWavefunction:
     channels = _channels(records, len(overlap))
     basis.require_orthonormal(basis.orthonormality_error(overlap, channels))
     electrons = sum(float(channel.occupations.sum()) for channel in channels)
-    system = _with_hidden_cores(system, shells, electrons, notes)
+    coreless = basis.lacks_core(system, shells)
+    system = _with_hidden_cores(system, coreless, electrons, notes)
 
     # The SCF density is built from the orbitals: Gaussian 03 stores a wrong one for ROHF.
     density = basis.spin_densities(channels)
@@ -85,6 +86,7 @@ def _read(path: Path) -> GaussianWavefunction:
         channels,
         density,
         electrons,
+        coreless,
         energy=records.number(energy) if energy else None,
         functional=_FUNCTIONALS.get(_method(records)) if from_gaussian else None,
         correlated=correlated,
@@ -150,10 +152,8 @@ def _channels(records: Records, size: int) -> list[Channel]:
     ]
 
 
-def _with_hidden_cores(
-    system: System, shells: list[Shell], electrons: float, notes: Notes
-) -> System:
-    hidden = basis.lacks_core(system, shells) & (system.valence == system.numbers)
+def _with_hidden_cores(system: System, coreless: Array, electrons: float, notes: Notes) -> System:
+    hidden = coreless & (system.valence == system.numbers)
     if not hidden.any():
         return system
     if system.charge is None or abs(system.valence.sum() - system.charge - electrons) > 0.01:

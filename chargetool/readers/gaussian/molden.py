@@ -75,7 +75,8 @@ def _read(path: Path) -> GaussianWavefunction:
     basis.require_orthonormal(error)
     notes.settings["convention"] = convention
 
-    hidden_core = basis.lacks_core(system, shells) & (system.valence == system.numbers)
+    coreless = basis.lacks_core(system, shells)
+    hidden_core = coreless & (system.valence == system.numbers)
     system = system.with_valence(np.where(hidden_core, np.nan, system.valence))
     electrons = sum(float(channel.occupations.sum()) for channel in channels)
     if orbitals.occupations[-1] > 0 and 0.5 < system.valence.sum() - electrons < 1.5:
@@ -90,6 +91,7 @@ def _read(path: Path) -> GaussianWavefunction:
         channels,
         basis.spin_densities(channels),
         electrons,
+        coreless,
         precision=max(1e-4 if rounded else 1e-6, 3 * error),
         notes=notes,
     )

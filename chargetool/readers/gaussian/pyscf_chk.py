@@ -164,6 +164,7 @@ def _molecule(path: Path, mol: Molecule) -> GaussianWavefunction:
         channels,
         _density(channels, mol),
         electrons,
+        (system.valence != system.numbers) & ~system.ghosts,
         energy=energy,
         ecp=ecp,
         notes=notes,

@@ -1,0 +1,91 @@
+"""A plane-wave run with pseudopotentials."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from chargetool.arrays import Array
+from chargetool.model.symmetry import Symmetry
+from chargetool.model.system import System
+
+
+@dataclass(frozen=True, eq=False)
+class Radial:
+    l: int
+    j: float | None  # for spin-orbit coupling
+    values: Array  # (mesh,) r times the function
+    label: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Pseudopotential:
+    name: str  # of the file
+    number: int
+    valence: float
+    r: Array  # (mesh,)
+    dr: Array  # (mesh,) dr / di
+    local: Array  # (mesh,)
+    core_density: Array | None  # (mesh,) for the nonlinear core correction
+    orbitals: Sequence[Radial]
+    projectors: Sequence[Radial]
+    projector_points: int  # how far along the mesh the projectors reach
+    strengths: Array  # (projectors, projectors) the bare D
+    augmentation: Array  # (projectors, projectors) Q; zero if norm-conserving
+    paw: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class FourierSeries:
+    """Functions as sums over G. If `half`, one of each pair G, -G is stored, with G = 0 first."""
+
+    miller: Array  # (waves, 3)
+    coefficients: Array  # a density: (components, waves); states: (bands, spinor parts, waves)
+    half: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Projections:
+    """Lowdin-orthogonalised and not symmetrised, as projwfc.x writes them."""
+
+    values: Array  # (spins, k, orbitals, bands)
+    overlaps: Array | None  # (k, orbitals, orbitals) of the raw orbitals
+
+
+@dataclass(frozen=True, eq=False)
+class PlaneWaveRun:
+    system: System
+    pseudopotentials: Sequence[Pseudopotential]
+    species: Array  # (atoms,) index into pseudopotentials
+    electrons: float
+    kpoints: Array  # (k, 3) Cartesian, 1/bohr
+    weights: Array  # (k,) adding up to 1
+    energies: Array  # (spins, k, bands)
+    occupations: Array  # (spins, k, bands); up to 2 without spin
+    grid_shape: tuple[int, ...]
+    symmetry: Symmetry | None = None
+    noncollinear: bool = False
+    spin_orbit: bool = False
+    magnetic: bool = False
+    time_reversal: bool = True  # whether k and -k were merged
+    band_path: bool = False  # the k-points do not sample the zone
+    functional: str | None = None
+    # The program's own "total" (without -TS), "smearing" (-TS), "hartree", "xc" and "ion".
+    own_energy: dict[str, float] = field(default_factory=dict)
+    extra_terms: tuple[str, ...] = ()  # what its total holds besides the six terms
+    unsupported: str | None = None  # a kind of functional whose energy cannot be rebuilt
+
+    @property
+    def cell(self) -> Array:
+        assert self.system.cell is not None
+        return self.system.cell
+
+    @property
+    def volume(self) -> float:
+        return float(abs(np.linalg.det(self.cell)))
+
+    @property
+    def reciprocal(self) -> Array:
+        return 2 * np.pi * np.linalg.inv(self.cell).T

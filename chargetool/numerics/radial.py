@@ -1,0 +1,70 @@
+"""Radial integrals and Bessel transforms on a pseudopotential's mesh."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from chargetool.arrays import Array
+
+_STEP = 0.01  # 1/bohr, of the tables
+_REACH = 10.0  # bohr
+
+
+def simpson_weights(dr: Array, points: int) -> Array:
+    """(mesh,): Simpson's rule in the index over the first `points`, one fewer if that is even."""
+    points = min(points, len(dr))
+    points -= 1 - points % 2
+    weights = np.zeros(len(dr))
+    weights[:points] = 2
+    weights[1:points:2] = 4
+    weights[[0, points - 1]] = 1
+    return weights * dr / 3
+
+
+def truncated_weights(r: Array, dr: Array) -> Array:
+    """Up to the first point beyond 10 bohr, where pw.x stops; the tails matter at 0.1 e."""
+    return simpson_weights(dr, int(np.searchsorted(r, _REACH, side="right")) + 1)
+
+
+def spherical_bessel(l: int, x: Array) -> Array:
+    """j_l(x) for x >= 0; scipy.special would cost more to import than a whole projection."""
+    small = x < 0.5 + 0.5 * l
+    safe = np.where(small, 1.0, x)
+    result = np.sin(safe) / safe
+    if l:
+        lower = np.cos(safe) / safe
+        for n in range(l):
+            lower, result = result, (2 * n + 1) / safe * result - lower
+    near = x[small]
+    series = np.ones_like(near)
+    for n in range(12, 0, -1):
+        series = 1 - series * near * near / (2 * n * (2 * n + 2 * l + 1))
+    result[small] = series * near**l / math.prod(range(1, 2 * l + 2, 2))
+    return result
+
+
+class BesselTable:
+    """F(q) = sum over the mesh of integrand * j_l(q r), interpolated by cubics.
+
+    The table grows with the largest q asked for.
+    """
+
+    def __init__(self, l: int, r: Array, integrands: Array) -> None:
+        used = np.abs(integrands).max(axis=0) > 0
+        self._l, self._r, self._integrands = l, r[used], integrands[:, used]
+        self._table = np.empty((len(integrands), 0))
+
+    def __call__(self, q: Array) -> Array:
+        """(functions, len(q))"""
+        have, needed = self._table.shape[1], int(q.max(initial=0) / _STEP) + 4
+        if needed > have:
+            nodes = np.arange(have, needed + 20) * _STEP
+            more = self._integrands @ spherical_bessel(self._l, np.outer(self._r, nodes))
+            self._table = np.hstack([self._table, more])
+        index = (q / _STEP).astype(int)
+        x = q / _STEP - index
+        u, v, w = 1 - x, 2 - x, 3 - x
+        cardinals = (u * v * w / 6, x * v * w / 2, -x * u * w / 2, x * u * v / 6)
+        return sum(self._table[:, index + n] * weight for n, weight in enumerate(cardinals))  # type: ignore[return-value]

@@ -1,0 +1,95 @@
+"""prefix.save, given as itself, as a file in it, or as the folder that holds it."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+
+from chargetool.errors import InputError, OptionError
+from chargetool.limits import require_memory
+from chargetool.model import run as holds
+from chargetool.model.grid import Grid
+from chargetool.model.planewave import FourierSeries
+from chargetool.model.run import Run, damage_located
+from chargetool.numerics.fourier import to_grid
+from chargetool.readers.espresso.atomic_proj import read_projections
+from chargetool.readers.espresso.schema import read_schema
+from chargetool.readers.espresso.series import read_density, read_waves
+from chargetool.readers.files import find, plain_name
+from chargetool.readers.options import ReadOptions
+
+_SCHEMA = "data-file-schema.xml"
+
+
+def _save_folder(path: Path) -> Path:
+    if path.is_dir():
+        return path
+    twin = path.with_name(plain_name(path).removesuffix(".xml") + ".save")  # outdir/prefix.xml
+    return twin if twin.is_dir() else path.parent
+
+
+def attach(run: Run, paths: list[Path], options: ReadOptions) -> None:
+    folder, *others = dict.fromkeys(map(_save_folder, paths))
+    if others:
+        raise OptionError(f"{folder} and {others[0]} are two runs", "Name one of them.")
+    schema = find(folder, _SCHEMA)
+    if schema is None:
+        old = " (data-file.xml, from version 6.1 or older, is not supported)"
+        raise InputError(
+            f"there is no {_SCHEMA}{old if find(folder, 'data-file.xml') else ''}",
+            "Give the prefix.save folder of a finished run of pw.x 6.2 or later.",
+            folder,
+        )
+    with damage_located(str(schema), "Quantum ESPRESSO"):
+        waves = read_schema(schema)
+    run.offer(holds.PLANE_WAVES, lambda: waves)
+    run.offer(holds.STRUCTURE, lambda: waves.system)
+
+    if density := find(folder, "charge-density.dat", "charge-density.hdf5"):
+        run.offer(holds.FOURIER_DENSITY, lambda: read_density(density, waves))
+        run.offer(holds.DENSITY, lambda: _density_grid(run))
+    else:
+        for quantity in (holds.FOURIER_DENSITY, holds.DENSITY):
+            cause = "there is no charge-density.dat or .hdf5 in the folder"
+            run.lack(quantity, cause, "Keep the file; pw.x writes it unless disk_io='none'.")
+
+    if projections := find(folder, "atomic_proj.xml"):
+        run.offer(holds.PROJECTIONS, lambda: read_projections(projections, waves))
+
+    stems = ("wfcup", "wfcdw") if len(waves.energies) == 2 else ("wfc",)
+
+    def wave_file(spin: int, k: int) -> Path | None:
+        return find(folder, f"{stems[spin]}{k + 1}.dat", f"{stems[spin]}{k + 1}.hdf5")
+
+    lacking = "Keep the wfc files; pw.x writes them unless disk_io is 'none', 'nowf' or 'minimal'."
+
+    def states(spin: int, k: int) -> FourierSeries:
+        path = wave_file(spin, k)
+        if path is None:
+            raise InputError(f"{stems[spin]}{k + 1}.dat or .hdf5 is missing", lacking, folder)
+        return read_waves(path, waves, k)
+
+    if wave_file(0, 0):
+        run.offer(holds.WAVES, lambda: states)
+    else:
+        run.lack(holds.WAVES, f"there are no wavefunctions ({stems[0]}1.dat or .hdf5)", lacking)
+
+
+def _density_grid(run: Run) -> Grid:
+    waves, series = run.get(holds.PLANE_WAVES), run.get(holds.FOURIER_DENSITY)
+    shape = waves.grid_shape
+    require_memory(8 * (3 + len(series.coefficients)) * np.prod(shape, dtype=float), "the density")
+    total, *spin = (
+        to_grid(series.miller, part, shape, series.half) for part in series.coefficients
+    )
+    return Grid(
+        waves.system,
+        np.zeros(3),
+        waves.cell / np.array(shape)[:, None],
+        total,
+        tuple(spin),
+        periodic=True,
+        open_ended=False,
+        symmetry=waves.symmetry,
+    )
