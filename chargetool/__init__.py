@@ -16,6 +16,7 @@ from chargetool.errors import ChargetoolError, InputError, OptionError
 from chargetool.version import __version__
 
 if TYPE_CHECKING:
+    from chargetool.methods.eda import eda
     from chargetool.methods.populations import lowdin, mulliken
     from chargetool.methods.voronoi import voronoi
     from chargetool.model.result import Result
@@ -32,6 +33,7 @@ __all__ = [
     "Result",
     "Run",
     "__version__",
+    "eda",
     "lowdin",
     "mulliken",
     "read",
@@ -44,6 +46,7 @@ __all__ = [
 _HOMES = {
     "Result": "model.result",
     "Run": "model.run",
+    "eda": "methods.eda",
     "lowdin": "methods.populations",
     "mulliken": "methods.populations",
     "read": "readers.detect",

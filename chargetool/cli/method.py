@@ -122,6 +122,9 @@ class Reader:
             raise OptionError(f"bare matrices also need {', '.join(missing)}", "See --help.")
         return chargetool.read_matrices(**self._matrices)
 
-    def extra(self, path: str | None) -> Run | None:
+    def open(self, path: str) -> Run:
         """A further file of the same program, in the same units."""
-        return None if path is None else chargetool.read(path, **self._units)
+        return chargetool.read(path, **self._units)
+
+    def extra(self, path: str | None) -> Run | None:
+        return None if path is None else self.open(path)

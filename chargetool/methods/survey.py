@@ -2,27 +2,48 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from chargetool.errors import ChargetoolError, InputError
+from chargetool.methods.populations import local_orbitals
 from chargetool.model import run as holds
 from chargetool.model.run import Quantity, Run
 
-# Any one of a method's quantities will do; the first that a run has is used.
-NEEDS: dict[str, tuple[Quantity[Any], ...]] = {
-    "mulliken": (holds.ORBITALS,),
-    "lowdin": (holds.ORBITALS,),
-    "voronoi": (holds.WAVEFUNCTION, holds.DENSITY),
+
+def _any_of(*quantities: Quantity[Any]) -> Callable[[Run], None]:
+    def require(run: Run) -> None:
+        if not any(map(run.has, quantities)):
+            raise run.missing(*quantities)
+
+    return require
+
+
+def _energy_input(run: Run) -> None:
+    from chargetool.methods import eda_gaussian, eda_plane_waves
+
+    if run.has(holds.PLANE_WAVES):
+        eda_plane_waves.require_supported(run)
+    elif run.has(holds.WAVEFUNCTION):
+        eda_gaussian.require_supported(run)
+    else:
+        _any_of(holds.DENSITY, holds.WAVEFUNCTION)(run)
+
+
+# For each method, what raises if a run lacks its input.
+NEEDS: dict[str, Callable[[Run], object]] = {
+    "mulliken": partial(local_orbitals, method="mulliken"),
+    "lowdin": partial(local_orbitals, method="lowdin"),
+    "voronoi": _any_of(holds.DENSITY, holds.WAVEFUNCTION),
+    "eda": _energy_input,
 }
 
 
 def obstacle(run: Run, method: str) -> ChargetoolError | None:
     """Why the method cannot start on this run, or None."""
-    found = [quantity for quantity in NEEDS[method] if run.has(quantity)]
-    if not found:
-        return run.missing(*NEEDS[method])
     try:
-        refusals = getattr(run.get(found[0]), "refusals", {})
+        NEEDS[method](run)
     except InputError as error:
         return error
-    return InputError(*refusals[method]) if method in refusals else None
+    return None

@@ -66,9 +66,13 @@ class CartesianBasis:
         name = "GTOval_cart_deriv1" if gradients else "GTOval_cart"
         return self._mol.eval_gto(name, points).reshape(-1, len(points), self.size)
 
-    def coulomb(self, points: Array) -> Array:
-        """(functions, functions, points): the integral of m(r) n(r) / |r - point|."""
-        return self._mol.intor("int1e_grids", grids=np.ascontiguousarray(points), hermi=1).T
+    def coulomb(self, points: Array, omega: float = 0.0) -> Array:
+        """(functions, functions, points): the integral of m(r) n(r) / |r - point|.
+
+        With omega, of the long-range part erf(omega r) / r alone.
+        """
+        with self._mol.with_range_coulomb(omega):
+            return self._mol.intor("int1e_grids", grids=np.ascontiguousarray(points), hermi=1).T
 
     def electron_potential(self, density: Array, points: Array) -> Array:
         """The integral of n(r) / |r - point|, for a matrix from `density_matrix`."""

@@ -24,6 +24,7 @@ UNITS = {
     "dipole": "debye",
     "potential": "hartree/e",
 }
+_ENERGIES = ("energy", "difference", "program_energy", "remainder", "smearing")
 _FROM_ATOMIC_UNITS = {"position": BOHR, "dipole": DEBYE_PER_AU}
 
 
@@ -96,4 +97,4 @@ def leaves(row: Document, prefix: str = "") -> Iterator[tuple[str, Any]]:
 
 
 def is_energy(name: str) -> bool:
-    return name.partition(".")[0] in ("energy", "remainder", "run_energy")
+    return name.partition(".")[0] in _ENERGIES

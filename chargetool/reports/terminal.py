@@ -131,7 +131,11 @@ def _largest_shares(weights: list[float], labels: list[str]) -> str:
 
 
 def _heading(name: str) -> str:
-    return printable(_HEADINGS.get(name, name.removeprefix("energy.").replace("_", " ")))
+    return printable(
+        _HEADINGS.get(
+            name, name.removeprefix("energy.").replace("difference.", "d ").replace("_", " ")
+        )
+    )
 
 
 def _fitting_groups(columns: Columns) -> Iterator[list[str]]:
@@ -140,7 +144,7 @@ def _fitting_groups(columns: Columns) -> Iterator[list[str]]:
     keys = [name for name in columns if name in _KEYS]
     group = list(keys)
     for name in (name for name in columns if name not in _KEYS):
-        starts_terms = name.startswith("energy.") and not group[-1].startswith("energy.")
+        starts_terms = "." in name and not group[-1].startswith(name.partition(".")[0])
         full = sum(width[n] for n in (*group, name)) > WIDTH + 2
         if group != keys and (full or starts_terms):
             yield group

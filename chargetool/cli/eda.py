@@ -1,0 +1,75 @@
+from __future__ import annotations
+
+import os
+import re
+
+import chargetool
+from chargetool.cli import options, values
+from chargetool.cli.method import MethodCommand, Reader, Settings, examples
+from chargetool.errors import OptionError
+
+
+def _reference(text: str) -> tuple[str, str]:
+    """An element and a run; the element is empty for a run of the same atoms."""
+    if re.match(r"[A-Za-z]{1,2}=", text) and not os.path.exists(text):
+        element, run = values.assignment(text)
+        return element.capitalize(), run
+    return "", text
+
+
+def compute(inputs: tuple[str, ...], settings: Settings) -> chargetool.Result:
+    reader = Reader(settings)
+    files = settings.pop("terms") or {}
+    settings["terms"] = {name.lower(): reader.open(path) for name, path in files.items()}
+    settings["spin_density"] = reader.extra(settings["spin_density"])
+    references = {key: reader.open(path) for key, path in (settings["reference"] or {}).items()}
+    if "" in references and len(references) > 1:
+        raise OptionError("--reference takes one whole run or free atoms", "Give one kind.")
+    settings["reference"] = references.get("", references) or None
+    run = reader.main(inputs) if inputs or not files else next(iter(settings["terms"].values()))
+    return chargetool.eda(run, **settings)
+
+
+command = MethodCommand(
+    "eda",
+    compute,
+    [
+        options.option(
+            "--xc",
+            metavar="NAME",
+            help="The functional, where the input does not say: slater, svwn5, pz, pw, pbe, "
+            "pbesol, pbe0, b3lyp, hf, or libxc's names.",
+        ),
+        options.option(
+            "--attraction",
+            type=options.choice("split", "density"),
+            default="split",
+            help="Share the local term between the atom's cell and its core, or by cell alone.",
+        ),
+        options.assignments(
+            "--reference",
+            kind=values.Parsed("[ELEMENT=]RUN", _reference),
+            help="Also give differences from a run of the same atoms, or from free atoms.",
+        ),
+        options.assignments(
+            "--term",
+            "terms",
+            kind=values.Parsed("NAME=FILE", values.assignment),
+            help="An energy-density grid (hartree/bohr^3) to integrate as that term. Repeatable.",
+        ),
+        *options.partition(order=4, radii="bragg"),
+        *options.DENSITY_FILE,
+        *options.GRID_FILE,
+        *options.SYSTEM,
+        options.INPUT_FORMAT,
+    ],
+    help="""The total energy by atom and term.
+
+    The terms are kinetic, local, nonlocal, hartree, xc and ion. INPUT is a Quantum ESPRESSO save
+    folder or a Gaussian-basis wavefunction. A density grid gives hartree and xc alone.""",
+    epilog=examples(
+        "eda h2o.save --energy-unit ev",
+        "eda water.chk --xc svwn5 --reference O=O.chk --reference H=H.chk",
+        "eda density.cube --xc pbe --term kinetic=tau.cube",
+    ),
+)
