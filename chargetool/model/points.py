@@ -1,0 +1,16 @@
+"""Points at which to fit a potential."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from chargetool.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """What `chargetool.read_points` returns."""
+
+    positions: Array  # (points, 3) bohr
+    potential: Array | None = None  # (points,) hartree/e
+    name: str = "points"
