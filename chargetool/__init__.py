@@ -12,32 +12,43 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from chargetool.errors import ChargetoolError, InputError, OptionError
+from chargetool.errors import ChargetoolError, ConvergenceError, InputError, OptionError
 from chargetool.version import __version__
 
 if TYPE_CHECKING:
+    from chargetool.calculator import SccCalculator
     from chargetool.methods.eda import eda
+    from chargetool.methods.esp import esp
     from chargetool.methods.populations import lowdin, mulliken
+    from chargetool.methods.scc import scc
     from chargetool.methods.voronoi import voronoi
     from chargetool.model.result import Result
     from chargetool.model.run import Run
     from chargetool.readers.detect import read
     from chargetool.readers.matrices import read_matrices
+    from chargetool.readers.points import read_points
+    from chargetool.readers.slater_koster import read_skf
     from chargetool.reports.document import to_dict
     from chargetool.reports.output import write
 
 __all__ = [
     "ChargetoolError",
+    "ConvergenceError",
     "InputError",
     "OptionError",
     "Result",
     "Run",
+    "SccCalculator",
     "__version__",
     "eda",
+    "esp",
     "lowdin",
     "mulliken",
     "read",
     "read_matrices",
+    "read_points",
+    "read_skf",
+    "scc",
     "to_dict",
     "voronoi",
     "write",
@@ -46,11 +57,16 @@ __all__ = [
 _HOMES = {
     "Result": "model.result",
     "Run": "model.run",
+    "SccCalculator": "calculator",
     "eda": "methods.eda",
+    "esp": "methods.esp",
     "lowdin": "methods.populations",
     "mulliken": "methods.populations",
     "read": "readers.detect",
     "read_matrices": "readers.matrices",
+    "read_points": "readers.points",
+    "read_skf": "readers.slater_koster",
+    "scc": "methods.scc",
     "to_dict": "reports.document",
     "voronoi": "methods.voronoi",
     "write": "reports.output",

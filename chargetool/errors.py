@@ -40,6 +40,10 @@ class OptionError(ChargetoolError, ValueError):
     """The call is wrong: an option has no meaning, or none for this input."""
 
 
+class ConvergenceError(InputError):
+    """An iteration did not reach its tolerance."""
+
+
 class OutputError(ChargetoolError):
     """The result cannot be written."""
 

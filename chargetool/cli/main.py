@@ -14,7 +14,7 @@ from chargetool.cli import console
 from chargetool.errors import OptionError, explain
 from chargetool.version import __version__
 
-METHODS = ("mulliken", "lowdin", "voronoi", "eda")
+METHODS = ("mulliken", "lowdin", "voronoi", "esp", "eda", "scc")
 COMMANDS = (*METHODS, "info", "formats")
 
 FAILED, WRONG_CALL, INTERRUPTED, TERMINATED = 1, 2, 130, 143

@@ -36,7 +36,9 @@ NEEDS: dict[str, Callable[[Run], object]] = {
     "mulliken": partial(local_orbitals, method="mulliken"),
     "lowdin": partial(local_orbitals, method="lowdin"),
     "voronoi": _any_of(holds.DENSITY, holds.WAVEFUNCTION),
+    "esp": _any_of(holds.POTENTIAL, holds.FOURIER_DENSITY, holds.WAVEFUNCTION),
     "eda": _energy_input,
+    "scc": _any_of(holds.STRUCTURE),
 }
 
 

@@ -54,6 +54,15 @@ def with_values(defaults: Array, system: System, given: ByAtom | None, option: s
     return values
 
 
+def as_setting(values: Array, system: System) -> dict[str, float]:
+    """Per-atom values as a user would give them: by element, with exceptions by number."""
+    setting: dict[str, float] = {}
+    for number, (symbol, value) in enumerate(zip(system.symbols, values.tolist()), 1):
+        if setting.setdefault(symbol, value) != value:
+            setting[str(number)] = value
+    return setting
+
+
 def atom_indices(numbers: Any, system: System, option: str) -> Array:
     """Indices from 0 for atom numbers from 1, each once."""
     listed = list(numbers)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from ase.data import covalent_radii
+from ase.data import covalent_radii, vdw_alvarez, vdw_radii
 
 from chargetool.arrays import Array
 
@@ -32,3 +32,12 @@ def cell_radii(numbers: Array, table: str) -> Array | None:
         radii[1:] = np.pad(listed, (0, len(radii) - 1 - len(listed)), mode="edge")
     radii[:2] = np.nan, 0.35
     return radii[numbers]
+
+
+def van_der_waals_radii(numbers: Array) -> Array:
+    """Bondi's (1964), else Mantina's (2009), else Alvarez's (2013), else NaN."""
+    table = np.full(len(covalent_radii), np.nan)
+    table[: len(vdw_alvarez.vdw_radii)] = vdw_alvarez.vdw_radii
+    known = np.flatnonzero(np.isfinite(vdw_radii))
+    table[known] = vdw_radii[known]
+    return table[numbers]

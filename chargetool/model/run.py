@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from chargetool.model.orbitals import LocalOrbitals
     from chargetool.model.planewave import FourierSeries, PlaneWaveRun, Projections
     from chargetool.model.system import System
+    from chargetool.model.tight_binding import BareHamiltonian
 
 T = TypeVar("T")
 
@@ -35,6 +36,7 @@ ORBITALS: Quantity[LocalOrbitals] = Quantity(
 WAVEFUNCTION: Quantity[GaussianWavefunction] = Quantity(
     "wavefunction", "a molecular wavefunction in a Gaussian basis"
 )
+HAMILTONIAN: Quantity[BareHamiltonian] = Quantity("hamiltonian", "H0 and S matrices")
 PLANE_WAVES: Quantity[PlaneWaveRun] = Quantity("pseudopotentials", "a plane-wave run")
 FOURIER_DENSITY: Quantity[FourierSeries] = Quantity("density in plane waves", "a density")
 PROJECTIONS: Quantity[Projections] = Quantity("projections", "projections on atomic orbitals")

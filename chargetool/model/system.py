@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from ase import Atoms
-from ase.data import chemical_symbols
+from ase.data import chemical_symbols, covalent_radii
 
 from chargetool.arrays import Array
 from chargetool.errors import InputError
+from chargetool.numerics.lattice import pairs_within
 from chargetool.units import BOHR
 
 _FARTHEST = 1e6  # bohr; beyond it a coordinate is damage, not geometry
@@ -91,3 +92,10 @@ class System:
 
     def with_valence(self, valence: Array) -> System:
         return replace(self, valence=np.asarray(valence, float))
+
+    def bonds(self) -> tuple[Array, Array]:
+        """Ordered pairs i, j closer than 1.2 times the sum of their covalent radii."""
+        radii = np.where(self.ghosts, -1e3, 1.2 * covalent_radii[self.numbers] / BOHR)
+        i, j, vectors = pairs_within(self.positions, self.cell, 2 * max(radii.max(), 0))
+        bonded = np.linalg.norm(vectors, axis=1) < radii[i] + radii[j]
+        return i[bonded], j[bonded]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -14,8 +14,10 @@ from chargetool.errors import InputError, OptionError
 from chargetool.limits import require_count
 from chargetool.model.notes import Notes
 from chargetool.model.orbitals import SHELL_LETTERS, KBlock, LocalOrbitals, Matrix, OrbitalList
-from chargetool.model.run import ORBITALS, STRUCTURE, Run, damage_located
+from chargetool.model.run import HAMILTONIAN, ORBITALS, STRUCTURE, Run, damage_located
 from chargetool.model.system import System
+from chargetool.model.tight_binding import BareHamiltonian
+from chargetool.numerics.matrices import dense
 from chargetool.readers.elements import element_of
 from chargetool.readers.files import PathLike
 from chargetool.readers.matrix_files import read_matrix_file
@@ -32,15 +34,18 @@ def read_matrices(
     orbitals: PathLike,
     structure: PathLike,
     density: PathLike | Sequence[PathLike] = (),
+    hamiltonian: PathLike | None = None,
 ) -> Run:
-    """Open bare matrix dumps. `density` is the total, or a pair for up and down.
+    """Open matrix dumps. `density` is the total, or a pair for up and down; `hamiltonian` is H0.
 
     A matrix inside an HDF5 or .npz file is named as `file.h5:dataset`.
     """
     densities = [density] if isinstance(density, str | os.PathLike) else list(density)
     if len(densities) > 2:
         raise OptionError("--density was given more than twice", "Give the total, or up and down.")
-    names = [os.fspath(name) for name in (overlap, *densities, orbitals, structure)]
+    names = [
+        os.fspath(name) for name in (hamiltonian, overlap, *densities, orbitals, structure) if name
+    ]
     run = Run(tuple(names), "matrices")
     system = read_structure(Path(structure))
     listing = _read_orbital_list(Path(orbitals), system)
@@ -63,6 +68,12 @@ def read_matrices(
         )
         return LocalOrbitals(system, listing, lambda: [block], precision=1e-4, notes=notes)
 
+    def bare_hamiltonian(location: PathLike) -> BareHamiltonian:
+        h0 = _single(location, len(listing))
+        return BareHamiltonian(system, listing, dense(h0), dense(overlap_matrix()))
+
+    if hamiltonian:
+        run.offer(HAMILTONIAN, partial(bare_hamiltonian, hamiltonian))
     if densities:
         run.offer(ORBITALS, local_orbitals)
     return run

@@ -27,9 +27,9 @@ from chargetool.readers.files import (
     read_head,
     read_text_bytes,
 )
-from chargetool.readers.lines import ends_inside_number, open_lines
+from chargetool.readers.lines import open_lines
 from chargetool.readers.numbers import is_number, parse_block, parse_plain, parse_words
-from chargetool.readers.typed import Row, read_rows, without_heading
+from chargetool.readers.typed import Row, read_rows, require_whole_last_number, without_heading
 
 
 def read_matrix_file(location: str, size: int) -> list[Matrix]:
@@ -187,8 +187,7 @@ def _read_matrix_market(path: Path, size: int) -> Matrix:
 
 def _read_text(path: Path, size: int) -> Array:
     data = read_text_bytes(path)
-    if ends_inside_number(re.sub(rb"[,;]", b" ", data[-200:]) if b"." in data[-200:] else b""):
-        raise InputError("the file is truncated inside its last number", COPY_AGAIN, path)
+    require_whole_last_number(data, path)
     quick = parse_plain(re.sub(rb"#[^\n]*", b"", data) if b"#" in data else data)
     if quick is not None and len(quick) in (size * size, size * (size + 1) // 2):
         return quick

@@ -72,13 +72,17 @@ def is_scfout_header(numbers: tuple[int, ...]) -> bool:
     )
 
 
-def siesta(head: Head) -> bool:
-    """A Fortran record of the length that opens .HSX and .TSHS (4, 16), .DM (8, 20) or .RHO."""
+def _opens_with_record(head: Head, *lengths: int) -> bool:
     for order in "<>":
         words = head.integers(20, order)
-        if words[0] in (4, 8, 16, 20, 72) and words[words[0] // 4 + 1] == words[0]:
+        if words[0] in lengths and words[words[0] // 4 + 1] == words[0]:
             return True
     return False
+
+
+def siesta(head: Head) -> bool:
+    """The first Fortran record of .HSX and .TSHS (4, 16 bytes), .DM (8, 20) or .RHO (72)."""
+    return _opens_with_record(head, 4, 8, 16, 20, 72)
 
 
 def vasp_grid(head: Head) -> bool:
@@ -95,4 +99,6 @@ def pyscf(head: Head) -> bool:
 
 
 def espresso(head: Head) -> bool:
-    return head.has_line(r"<(qes:espresso|(ATOMIC_)?PROJECTIONS)\b")
+    """Its XML, or the first Fortran record of the density (12 bytes) or of wavefunctions (44)."""
+    is_xml = head.has_line(r"<(qes:espresso|(ATOMIC_)?PROJECTIONS)\b")
+    return is_xml or _opens_with_record(head, 12, 44)

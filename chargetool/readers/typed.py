@@ -7,7 +7,8 @@ import re
 from pathlib import Path
 
 from chargetool.errors import InputError
-from chargetool.readers.files import read_text
+from chargetool.readers.files import COPY_AGAIN, read_text
+from chargetool.readers.lines import ends_inside_number
 from chargetool.readers.numbers import is_number
 
 Row = tuple[int, list[str]]  # line number, cells
@@ -63,6 +64,13 @@ def _cells(line: str, delimiter: str | None, path: Path, number: int) -> list[st
     if "," in line and (delimiter != "," or '"' in line):
         cells = [c.replace(",", ".") if _DECIMAL_COMMA.fullmatch(c) else c for c in cells]
     return cells
+
+
+def require_whole_last_number(data: bytes, path: Path) -> None:
+    """A program prints all its numbers alike, so a shorter last one without a line end is cut."""
+    if b"." in data[-200:] and ends_inside_number(re.sub(rb"[,;]", b" ", data[-200:])):
+        remedy = f"{COPY_AGAIN} If it is whole, end its last line."
+        raise InputError("the file is truncated inside its last number", remedy, path)
 
 
 def without_heading(rows: list[Row], numeric: slice, path: Path) -> list[Row]:

@@ -90,9 +90,13 @@ def _read_grid(path: Path, options: ReadOptions) -> Grid:
         grid = replace(grid, potential="electron-energy", unit="rydberg", notes=notes)
     if system.cell is None:
         return grid
-    for candidate in (replace(grid, values=values[:-1, :-1, :-1]), grid):
-        if np.allclose(candidate.cell, system.cell, atol=1e-3):
-            return replace(candidate, periodic=True)
+    sizes = np.array(values.shape)[:, None]
+    spans = np.linalg.solve(system.cell.T, (steps * (sizes - 1)).T).T  # in lattice vectors
+    if np.allclose(spans, np.eye(3), atol=1e-4):
+        return replace(grid, values=values[:-1, :-1, :-1], periodic=True)
+    # No plane is repeated: the span ends a step early or, from ASE, a step late.
+    if any(np.allclose(spans, np.eye(3) * (1 + sign / sizes), atol=1e-4) for sign in (-1, 1)):
+        return replace(grid, steps=system.cell / sizes, periodic=True)
     raise InputError(
         "the grid does not cover one cell", "Write the whole cell (pp.x: output_format=5)."
     )
