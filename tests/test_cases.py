@@ -9,14 +9,12 @@ import re
 import numpy as np
 import pytest
 
-from chargetool.cli.main import COMMANDS
 from tests.support import CASES, HAS_PYSCF, invoke
 
 CHECKS = [
     pytest.param(manifest.parent, check, id=f"{manifest.parent.name}-{number}")
     for manifest in sorted(CASES.glob("*/case.json"))
     for number, check in enumerate(json.loads(manifest.read_text())["checks"])
-    if check["args"][0] in COMMANDS
 ]
 
 
