@@ -17,6 +17,7 @@ from chargetool.version import __version__
 
 if TYPE_CHECKING:
     from chargetool.calculator import SccCalculator
+    from chargetool.methods.compare import compare
     from chargetool.methods.eda import eda
     from chargetool.methods.esp import esp
     from chargetool.methods.populations import lowdin, mulliken
@@ -27,9 +28,10 @@ if TYPE_CHECKING:
     from chargetool.readers.detect import read
     from chargetool.readers.matrices import read_matrices
     from chargetool.readers.points import read_points
+    from chargetool.readers.results import read_result
     from chargetool.readers.slater_koster import read_skf
     from chargetool.reports.document import to_dict
-    from chargetool.reports.output import write
+    from chargetool.reports.output import plot, write
 
 __all__ = [
     "ChargetoolError",
@@ -40,13 +42,16 @@ __all__ = [
     "Run",
     "SccCalculator",
     "__version__",
+    "compare",
     "eda",
     "esp",
     "lowdin",
     "mulliken",
+    "plot",
     "read",
     "read_matrices",
     "read_points",
+    "read_result",
     "read_skf",
     "scc",
     "to_dict",
@@ -58,13 +63,16 @@ _HOMES = {
     "Result": "model.result",
     "Run": "model.run",
     "SccCalculator": "calculator",
+    "compare": "methods.compare",
     "eda": "methods.eda",
     "esp": "methods.esp",
     "lowdin": "methods.populations",
     "mulliken": "methods.populations",
+    "plot": "reports.output",
     "read": "readers.detect",
     "read_matrices": "readers.matrices",
     "read_points": "readers.points",
+    "read_result": "readers.results",
     "read_skf": "readers.slater_koster",
     "scc": "methods.scc",
     "to_dict": "reports.document",

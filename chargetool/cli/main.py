@@ -15,7 +15,7 @@ from chargetool.errors import OptionError, explain
 from chargetool.version import __version__
 
 METHODS = ("mulliken", "lowdin", "voronoi", "esp", "eda", "scc")
-COMMANDS = (*METHODS, "info", "formats")
+COMMANDS = (*METHODS, "compare", "batch", "info", "formats", "completion")
 
 FAILED, WRONG_CALL, INTERRUPTED, TERMINATED = 1, 2, 130, 143
 

@@ -27,8 +27,6 @@ CHECK_FAILED = 3
 Settings = dict[str, Any]
 Compute = Callable[[tuple[str, ...], Settings], "Result"]
 
-_MATRIX_OPTIONS = ("overlap", "density", "hamiltonian", "orbitals", "structure")
-
 
 def examples(*lines: str) -> str:
     """An epilog that Click does not wrap."""
@@ -52,6 +50,7 @@ class MethodCommand(click.Command):
         format: str | None,
         output: str | None,
         table: str | None,
+        plot: str | None,
         energy_unit: str,
         strict: bool,
         quiet: bool,
@@ -67,7 +66,11 @@ class MethodCommand(click.Command):
         chosen = reports.format_for(output, format)
         if table and chosen != "csv":
             raise OptionError("--table chooses what a CSV file holds", "Give --format csv too.")
-        targets = [path for path in (output,) if path]
+        if plot:
+            reports.plot_format(plot)
+        if plot and output and os.path.realpath(plot) == os.path.realpath(output):
+            raise OptionError("-o and --plot name one file", "Give two.")
+        targets = [path for path in (output, plot) if path]
         for target in targets:
             require_writable(target)
 
@@ -85,6 +88,8 @@ class MethodCommand(click.Command):
         else:
             with console.standard_output() as stream:
                 reports.render(result, stream, chosen, table, energy_unit)
+        if plot:
+            reports.plot(result, plot, energy_unit=energy_unit)
         if strict and not result.passed:
             failed = ", ".join(check.name for check in result.checks if not check.passed)
             console.say("error", f"{', '.join(result.inputs)}: failed under --strict: {failed}")
@@ -109,7 +114,9 @@ class Reader:
         self._format = settings.pop("input_format", None)
         self._dataset = settings.pop("dataset", None)
         self._units = {name: settings.pop(name, None) for name in ("length_unit", "density_unit")}
-        self._matrices = {name: settings.pop(name) for name in _MATRIX_OPTIONS if name in settings}
+        self._matrices = {
+            name: settings.pop(name) for name in options.MATRIX_OPTIONS if name in settings
+        }
 
     def main(self, inputs: tuple[str, ...]) -> Run:
         if not any(self._matrices.values()):

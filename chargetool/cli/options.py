@@ -11,7 +11,10 @@ from chargetool.cli.values import NUMBER, Parsed
 
 Options = list[click.Parameter]
 
+MATRIX_OPTIONS = ("overlap", "density", "hamiltonian", "orbitals", "structure")
 PATH = click.Path(readable=False)  # a missing file is our error, with exit status 1
+# The settings that name files; `batch` fills in {dir} in them.
+PATH_OPTIONS = ("spin_density", "points", "skf", "terms", "reference", *MATRIX_OPTIONS)
 LENGTHS = ("bohr", "angstrom")
 
 
@@ -132,8 +135,13 @@ ENERGY_UNIT = option(
     help="The unit of energies in tables, CSV and plots; JSON stays in hartree.",
 )
 OUTPUT: Options = [
-    option("--format", type=choice("table", "csv", "json"), help="Default: table, or as -o says."),
-    option("--output", "-o", type=PATH, help="Write to this file: .txt, .csv or .json."),
+    option(
+        "--format",
+        type=choice("table", "csv", "json", "extxyz", "cif", "mol2", "pqr"),
+        help="Default: table, or what the suffix of -o says.",
+    ),
+    option("--output", "-o", type=PATH, help="Write to this file, in the format of its suffix."),
+    option("--plot", type=PATH, help="Also draw the result: .png, .svg or .pdf."),
     option(
         "--table",
         metavar="NAME",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,8 +10,22 @@ from chargetool.arrays import Array
 from chargetool.errors import InputError
 from chargetool.model.notes import Check
 from chargetool.model.system import System
+from chargetool.units import BOHR, DEBYE_PER_AU
 
 Table = dict[str, Array]  # columns of equal length; `energy.xc` nests in JSON
+
+# The saved form, which reports write and `read_result` reads back.
+SCHEMA_VERSION = 1
+FROM_ATOMIC_UNITS = {"position": BOHR, "dipole": DEBYE_PER_AU}
+
+
+def leaves(row: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """A nested row's values under dotted names."""
+    for key, value in row.items():
+        if isinstance(value, dict):
+            yield from leaves(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value
 
 
 @dataclass(frozen=True, eq=False)

@@ -143,7 +143,7 @@ def _wide_encoding(start: bytes) -> str | None:
     return None
 
 
-def _narrowed(data: bytes) -> bytes:
+def narrowed(data: bytes) -> bytes:
     if encoding := _wide_encoding(data):
         data = data.decode(encoding, errors="replace").encode()
     data = data.removeprefix(codecs.BOM_UTF8)
@@ -156,7 +156,7 @@ def open_text(path: Path) -> Iterator[BinaryIO]:
     with open_binary(path) as stream:
         start = stream.peek(_HEAD)[:_HEAD]
         if _wide_encoding(start) or (b"\r" in start and b"\n" not in start):
-            yield io.BytesIO(_narrowed(read_all(stream, path)))
+            yield io.BytesIO(narrowed(read_all(stream, path)))
             return
         if start.startswith(codecs.BOM_UTF8):
             stream.read(len(codecs.BOM_UTF8))
@@ -166,7 +166,7 @@ def open_text(path: Path) -> Iterator[BinaryIO]:
 def read_text_bytes(path: Path, limit: str = "bytes of text held whole") -> bytes:
     """The whole file as `open_text` gives it, with LF alone."""
     with open_binary(path) as stream:
-        return _narrowed(read_all(stream, path, limit))
+        return narrowed(read_all(stream, path, limit))
 
 
 def decode(data: bytes) -> str:
@@ -187,4 +187,4 @@ def read_head(path: Path) -> tuple[bytes, str]:
         raw = stream.read(_HEAD)
     if not raw:
         raise InputError("the file is empty", COPY_AGAIN, path)
-    return raw, _narrowed(raw).decode("latin-1")
+    return raw, narrowed(raw).decode("latin-1")

@@ -8,7 +8,8 @@ from collections.abc import Iterable
 from typing import IO, Any
 
 from chargetool.errors import OptionError
-from chargetool.reports.document import Document, is_energy, leaves
+from chargetool.model.result import leaves
+from chargetool.reports.document import Document, is_energy
 from chargetool.units import PER_HARTREE
 
 _VECTORS = ("position", "moment", "force", "dipole")
@@ -19,8 +20,8 @@ def flat_row(row: Document, energy_unit: str = "hartree") -> Document:
     """One cell to a number: `energy_xc`, `force_x`, `weights_1`."""
     cells: Document = {}
     for dotted, value in leaves(row):
-        name = dotted.replace(".", "_")
-        if name == "atoms":
+        name = dotted.replace(".", "_", 1)
+        if name in ("atoms", "remainder_of"):
             cells[name] = " ".join(map(str, value))
         elif isinstance(value, list):
             suffixes = "xyz" if name in _VECTORS else range(1, len(value) + 1)

@@ -4,18 +4,16 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from chargetool.model.result import Result, Table
-from chargetool.units import BOHR, DEBYE_PER_AU
+from chargetool.model.result import FROM_ATOMIC_UNITS, SCHEMA_VERSION, Result, Table
+from chargetool.units import BOHR
 from chargetool.version import __version__
 
 Document = dict[str, Any]
 
-SCHEMA_VERSION = 1
 UNITS = {
     "position": "angstrom",
     "energy": "hartree",
@@ -25,7 +23,6 @@ UNITS = {
     "potential": "hartree/e",
 }
 _ENERGIES = ("energy", "difference", "program_energy", "remainder", "smearing")
-_FROM_ATOMIC_UNITS = {"position": BOHR, "dipole": DEBYE_PER_AU}
 
 
 def to_dict(result: Result) -> Document:
@@ -66,7 +63,7 @@ def to_json(document: Document) -> str:
 
 
 def _converted(name: str, value: Any) -> Any:
-    return value * _FROM_ATOMIC_UNITS[name] if name in _FROM_ATOMIC_UNITS else value
+    return value * FROM_ATOMIC_UNITS[name] if name in FROM_ATOMIC_UNITS else value
 
 
 def _plain(value: Any) -> Any:
@@ -80,20 +77,11 @@ def _plain(value: Any) -> Any:
 def _rows(table: Table) -> list[Document]:
     rows: list[Document] = [{} for _ in next(iter(table.values()))]
     for name, column in table.items():
-        group, _, key = name.rpartition(".")
+        group, _, key = name.partition(".")
         for row, value in zip(rows, _converted(name, column).tolist()):
             if not (isinstance(value, float) and math.isnan(value)):
-                (row.setdefault(group, {}) if group else row)[key] = value
+                (row.setdefault(group, {}) if key else row)[key or name] = value
     return rows
-
-
-def leaves(row: Document, prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """A nested row's values under dotted names."""
-    for key, value in row.items():
-        if isinstance(value, dict):
-            yield from leaves(value, f"{prefix}{key}.")
-        else:
-            yield prefix + key, value
 
 
 def is_energy(name: str) -> bool:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator
+import re
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
@@ -11,10 +12,15 @@ from typing import IO, Any
 from chargetool.errors import OptionError, OutputError, require_choice
 from chargetool.model.result import Result
 from chargetool.reports.document import to_dict, to_json
+from chargetool.reports.structures import WRITERS
 from chargetool.units import PER_HARTREE
 
 TEXT_FORMATS = ("table", "csv", "json")
-_BY_SUFFIX = {"txt": "table", "out": "table", "log": "table"}
+PLOT_FORMATS = ("png", "svg", "pdf")
+PARTIAL_NAME = re.compile(r"\.(.+)\.[0-9a-f]{12}\.part")  # of a file that is being written
+
+_FORMATS = (*TEXT_FORMATS, *WRITERS)
+_BY_SUFFIX = {"txt": "table", "out": "table", "log": "table", "xyz": "extxyz"}
 
 
 @contextmanager
@@ -22,7 +28,9 @@ def atomic_file(path: str | os.PathLike[str], binary: bool = False) -> Iterator[
     """A file that appears under its name only once it is complete. Links are written through."""
     target = Path(os.path.realpath(path))
     special = Path(path).exists() and not Path(path).is_file()  # a device or a pipe
-    partial = target.with_name(f".{target.name[:100]}.{os.urandom(6).hex()}.part")
+    partial = target.with_name(
+        f".{os.fsdecode(os.fsencode(target.name)[:200])}.{os.urandom(6).hex()}.part"
+    )
     text = {} if binary else {"encoding": "utf-8", "errors": "backslashreplace", "newline": ""}
     mode = ("w" if special else "x") + ("b" if binary else "")
     try:
@@ -48,7 +56,7 @@ def atomic_file(path: str | os.PathLike[str], binary: bool = False) -> Iterator[
             partial.unlink()
 
 
-def refuse_overwriting(output: str | os.PathLike[str], inputs: list[Path]) -> None:
+def refuse_overwriting(output: str | os.PathLike[str], inputs: Iterable[str | Path]) -> None:
     for path in inputs:
         with suppress(OSError):
             if os.path.samefile(output, path):
@@ -57,12 +65,12 @@ def refuse_overwriting(output: str | os.PathLike[str], inputs: list[Path]) -> No
 
 def format_for(path: str | os.PathLike[str] | None, format: str | None) -> str:
     """`format` if given, else what the file's suffix says; a table for the screen."""
-    require_choice("--format", format, (None, *TEXT_FORMATS))
+    require_choice("--format", format, (None, *_FORMATS))
     if format or path is None:
         return format or "table"
     suffix = Path(path).suffix[1:].lower()
-    if suffix not in (*TEXT_FORMATS, *_BY_SUFFIX):
-        known = ", ".join(f".{name}" for name in ("txt", *TEXT_FORMATS[1:]))
+    if suffix not in (*_FORMATS, *_BY_SUFFIX):
+        known = ", ".join(f".{name}" for name in ("txt", *_FORMATS[1:]))
         raise OptionError("the suffix names no format", f"Use {known}, or give --format.", path)
     return _BY_SUFFIX.get(suffix, suffix)
 
@@ -71,6 +79,9 @@ def render(
     result: Result, stream: IO[str], format: str, table: str | None, energy_unit: str
 ) -> None:
     require_choice("--energy-unit", energy_unit, PER_HARTREE)
+    if format in WRITERS:
+        stream.write("\n".join([*WRITERS[format](result), ""]))
+        return
     document, tables = to_dict(result), list(result.tables)
     if format == "json":
         stream.write(to_json(document))
@@ -97,6 +108,24 @@ def write(
     `table` chooses the one that a CSV file holds; `energy_unit` applies to tables and CSV.
     """
     chosen = format_for(path, format)
-    refuse_overwriting(path, [Path(name) for name in result.inputs])
+    refuse_overwriting(path, result.inputs)
     with atomic_file(path) as stream:
         render(result, stream, chosen, table, energy_unit)
+
+
+def plot_format(path: str | os.PathLike[str]) -> str:
+    suffix = Path(path).suffix[1:].lower()
+    if suffix not in PLOT_FORMATS:
+        raise OptionError("the suffix names no picture format", "Use .png, .svg or .pdf.", path)
+    return suffix
+
+
+def plot(result: Result, path: str | os.PathLike[str], *, energy_unit: str = "hartree") -> None:
+    """Draw a result into a .png, .svg or .pdf file, atomically and without a display."""
+    chosen = plot_format(path)
+    require_choice("--energy-unit", energy_unit, PER_HARTREE)
+    refuse_overwriting(path, result.inputs)
+    from chargetool.reports.plot import draw
+
+    with atomic_file(path, binary=True) as stream:
+        draw(result, stream, chosen, energy_unit)

@@ -7,7 +7,8 @@ from collections.abc import Iterator
 from typing import IO, TYPE_CHECKING, Any
 
 from chargetool.model.orbitals import SHELL_LETTERS
-from chargetool.reports.document import Document, is_energy, leaves
+from chargetool.model.result import leaves
+from chargetool.reports.document import Document, is_energy
 from chargetool.reports.text import printable, ranges
 from chargetool.units import PER_HARTREE
 
@@ -42,7 +43,7 @@ def print_result(
     console = make_console(stream)
     console.print(printable(f"{document['method']}: {', '.join(document['inputs'])}"), style="bold")
     settings = (f"{name}={_setting(value)}" for name, value in document["settings"].items())
-    console.print(printable("  ".join(settings)), style="dim")
+    console.print(textwrap.fill(printable("  ".join(settings)), WIDTH), style="dim")
     for name in tables:
         rows = [dict(leaves(row)) for row in document[name]]
         shown = [row for row in rows if _worth_showing(row)]
@@ -57,13 +58,16 @@ def print_result(
     console.print()
     for name, value in leaves(document["summary"]):
         unit = energy_unit if is_energy(name) else _SUMMARY_UNITS.get(name, "")
+        label = name.replace("_", " ") if "." not in name else name.replace(".", " ", 1)
         items = value if isinstance(value, list) else [value]
         cells = " ".join(f"{_cell(name, item, energy_unit, 6):>14}" for item in items)
-        console.print(f"{name.replace('.', ' ').replace('_', ' '):<24}{cells} {unit}".rstrip())
+        console.print(f"{printable(label):<24}{cells} {unit}".rstrip())
     for check in document["checks"]:
+        verdict = "ok" if check["passed"] else "FAILED"
+        value, expected = (_cell("", float(check[k]), "", 6) for k in ("value", "expected"))
         console.print(
-            f"check {check['name']}: {'ok' if check['passed'] else 'FAILED'} ({check['value']:.6f},"
-            f" expected {check['expected']:.6f} +/- {check['tolerance']:.2g})",
+            f"check {printable(check['name'])}: {verdict} "
+            f"({value}, expected {expected} +/- {check['tolerance']:.2g})",
             style="green" if check["passed"] else "bold red",
         )
     for remark in document["remarks"]:
@@ -74,7 +78,7 @@ def _setting(value: Any) -> str:
     if isinstance(value, list):
         return ",".join(map(_setting, value))
     if isinstance(value, dict):
-        return ",".join(f"{key}:{_setting(item)}" for key, item in value.items())
+        return ", ".join(f"{key}:{_setting(item)}" for key, item in value.items()).join("()")
     return f"{value:.6g}" if isinstance(value, float) else str(value)
 
 
@@ -131,6 +135,8 @@ def _largest_shares(weights: list[float], labels: list[str]) -> str:
 
 
 def _heading(name: str) -> str:
+    if name.startswith("charges."):
+        return printable(name.removeprefix("charges."))[-40:]
     return printable(
         _HEADINGS.get(
             name, name.removeprefix("energy.").replace("difference.", "d ").replace("_", " ")

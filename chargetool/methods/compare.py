@@ -1,0 +1,58 @@
+"""Several sets of charges on the same atoms, side by side."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from chargetool.errors import InputError, OptionError
+from chargetool.methods.results import Fragments, make_result
+from chargetool.model.notes import Notes
+from chargetool.model.result import Result
+from chargetool.model.run import Run
+from chargetool.model.system import System
+
+_SAME_PLACE = 0.02  # bohr
+
+
+def compare(results: Mapping[str, Result], *, fragments: Fragments | None = None) -> Result:
+    """The charges of named results, with each atom's mean and spread (largest minus smallest)."""
+    if not results:
+        raise OptionError("there is nothing to compare", "Give a run, or saved results.")
+    notes, (first, *_) = Notes(), results.values()
+    for name, result in results.items():
+        if not np.array_equal(result.system.numbers, first.system.numbers):
+            raise InputError(
+                f"the atoms of {name} are not those of {next(iter(results))}",
+                "Compare results of one system, in one order of atoms.",
+                ", ".join(result.inputs),
+            )
+        if _moved(result.system, first.system):
+            notes.warnings.append(f"The positions of {name} differ from the first result's.")
+        notes.warnings += [f"{name}: {warning}" for warning in result.warnings]
+        notes.remarks += [f"{name}: {remark}" for remark in result.remarks]
+        notes.checks += [replace(check, name=f"{name} {check.name}") for check in result.checks]
+    notes.settings["compared"] = list(results)
+
+    inputs = tuple(dict.fromkeys(name for result in results.values() for name in result.inputs))
+    system = replace(first.system.with_valence(np.full(len(first.system), np.nan)), warnings=())
+    columns = {f"charges.{name}": result.charges for name, result in results.items()}
+    summary = {"charges": {name: result.charges.sum() for name, result in results.items()}}
+    combined = make_result(
+        "compare", Run(inputs, "results"), system, columns, notes, fragments, None, summary
+    )
+    for table in combined.tables.values():
+        values = np.array([table[name] for name in columns])
+        table["mean"], table["spread"] = values.mean(axis=0), np.ptp(values, axis=0)
+    combined.summary["largest_spread"] = combined.tables["atoms"]["spread"].max()
+    return combined
+
+
+def _moved(system: System, other: System) -> bool:
+    shifts = system.positions - other.positions
+    shifts -= shifts[0]
+    if (cell := system.cell if system.cell is not None else other.cell) is not None:
+        shifts -= np.rint(shifts @ np.linalg.inv(cell)) @ cell
+    return bool(np.abs(shifts).max() > _SAME_PLACE)

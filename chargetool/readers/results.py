@@ -1,0 +1,80 @@
+"""Our own JSON results, read back."""
+
+from __future__ import annotations
+
+import json
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from ase.data import atomic_numbers
+
+from chargetool.errors import InputError
+from chargetool.model.notes import Check
+from chargetool.model.result import FROM_ATOMIC_UNITS, SCHEMA_VERSION, Result, Table, leaves
+from chargetool.model.run import damage_located
+from chargetool.model.system import System
+from chargetool.readers.files import COPY_AGAIN, PathLike, read_head, read_text
+from chargetool.units import BOHR
+
+
+def is_result(path: PathLike) -> bool:
+    return Path(path).is_file() and re.match(r'\s*\{\s*"', read_head(Path(path))[1]) is not None
+
+
+def read_result(path: PathLike) -> Result:
+    """Read a result that chargetool saved as JSON."""
+    with damage_located(os.fspath(path), "chargetool result"):
+        try:
+            document = json.loads(read_text(Path(path)))
+        except (json.JSONDecodeError, RecursionError) as error:
+            line = getattr(error, "lineno", None)
+            raise InputError("the JSON is truncated or damaged", COPY_AGAIN, path, line) from error
+        if not isinstance(document, dict) or not {"schema", "method", "atoms"} <= set(document):
+            raise InputError("this is no result of chargetool", "Save one with -o FILE.json.")
+        if document["schema"] > SCHEMA_VERSION:
+            raise InputError("a later version of chargetool wrote this", "Upgrade chargetool.")
+        tables = {
+            name: _table(rows)
+            for name, rows in document.items()
+            if name != "checks" and isinstance(rows, list) and rows and isinstance(rows[0], dict)
+        }
+        atoms, cell = tables["atoms"], document.get("cell")
+        if "charge" in atoms and not np.isfinite(atoms["charge"]).all():
+            raise InputError("a charge is missing or not finite", COPY_AGAIN)
+        system = System.of(
+            [atomic_numbers[symbol] for symbol in atoms["symbol"]],
+            atoms["position"],
+            atoms.get("valence"),
+            None if cell is None else np.array(cell, float).reshape(3, 3) / BOHR,
+        )
+        fields = ("name", "value", "expected", "tolerance")
+        return Result(
+            str(document["method"]),
+            tuple(document["inputs"]),
+            system,
+            tables,
+            {name: _atomic(name, value) for name, value in document["summary"].items()},
+            dict(document["settings"]),
+            tuple(Check(*(check[name] for name in fields)) for check in document["checks"]),
+            tuple(document["warnings"]),
+            tuple(document.get("remarks", ())),
+        )
+
+
+def _atomic(name: str, value: Any) -> Any:
+    return (
+        np.asarray(value, float) / FROM_ATOMIC_UNITS[name] if name in FROM_ATOMIC_UNITS else value
+    )
+
+
+def _table(rows: list[dict[str, Any]]) -> Table:
+    flat = [dict(leaves(row)) for row in rows]
+    table: Table = {}
+    for name in dict.fromkeys(name for row in flat for name in row):
+        values = [row.get(name, np.nan) for row in flat]
+        is_ragged = name == "atoms"  # a fragment's members
+        table[name] = np.fromiter(values, object) if is_ragged else _atomic(name, np.array(values))
+    return table

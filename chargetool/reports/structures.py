@@ -1,0 +1,125 @@
+"""Charges with their atoms, for viewers and force fields: extended XYZ, CIF, mol2 and PQR."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from chargetool.arrays import Array
+from chargetool.model.radii import van_der_waals_radii
+from chargetool.model.result import Result
+from chargetool.units import BOHR, HARTREE
+
+_VACUUM = 10.0  # angstrom around a molecule, where a format needs a cell
+# By element and number of neighbours. Aromatic and amide types are not told apart.
+_SYBYL_TYPES = {
+    "C": {1: "C.1", 2: "C.1", 3: "C.2", 4: "C.3"},
+    "N": {1: "N.1", 2: "N.2", 3: "N.3", 4: "N.4"},
+    "O": {1: "O.2", 2: "O.3"},
+    "S": {1: "S.2", 2: "S.3"},
+    "P": {},
+}
+
+
+def rounded_charges(charges: Array, digits: int) -> list[str]:
+    """Rounded so that they add up to their rounded sum; the least harmed take the difference."""
+    scaled = charges * 10**digits
+    units = np.rint(scaled)
+    missing = round(scaled.sum() - units.sum())
+    sign = np.sign(missing)
+    units[np.argsort(sign * (units - scaled), kind="stable")[: abs(missing)]] += sign
+    return [f"{value / 10**digits + 0.0:.{digits}f}" for value in units]
+
+
+def _numbers(values: Array, digits: int = 8) -> str:
+    return " ".join(f"{value:{digits + 6}.{digits}f}" for value in np.ravel(values))
+
+
+def _extxyz(result: Result) -> Iterator[str]:
+    """OVITO reads `charge`; ASE gives `initial_charges` and `initial_magmoms` to any Atoms."""
+    system, atoms = result.system, result.tables["atoms"]
+    charges = rounded_charges(result.charges, 8)
+    columns = {}
+    if (magnetic := atoms.get("spin", atoms.get("moment"))) is not None:
+        columns["initial_magmoms"] = magnetic
+    if "force" in atoms:
+        columns["forces"] = atoms["force"] * HARTREE / BOHR
+    if "energy.total" in atoms:
+        columns["energies"] = atoms["energy.total"] * HARTREE
+    properties = "species:S:1:pos:R:3:charge:R:1:initial_charges:R:1" + "".join(
+        f":{name}:R:{column[0].size}" for name, column in columns.items()
+    )
+    lattice, flags = "", "F F F"
+    if system.cell is not None:
+        lattice, flags = f'Lattice="{" ".join(_numbers(system.cell * BOHR).split())}" ', "T T T"
+    yield str(len(system))
+    yield f'{lattice}Properties={properties} method={result.method} pbc="{flags}"'
+    for atom, symbol in enumerate(system.symbols):
+        cells = [_numbers(system.positions[atom] * BOHR), *[f"{charges[atom]:>12}"] * 2]
+        yield " ".join([f"{symbol:2}", *cells, *(_numbers(c[atom]) for c in columns.values())])
+
+
+def _cif(result: Result) -> Iterator[str]:
+    from ase.cell import Cell
+
+    system, charges = result.system, rounded_charges(result.charges, 6)
+    positions = system.positions * BOHR
+    yield f"data_{result.method}"
+    if system.cell is None:
+        yield "# The system is isolated; this box is only a frame."
+        positions = positions - positions.min(axis=0) + _VACUUM
+        cell = np.diag(positions.max(axis=0) + _VACUUM)
+    else:  # lengths and angles describe a right-handed cell; another would be mirrored
+        cell = system.cell * BOHR * np.sign(np.linalg.det(system.cell))
+    names = ("length_a", "length_b", "length_c", "angle_alpha", "angle_beta", "angle_gamma")
+    for name, value in zip(names, Cell(cell).cellpar()):
+        yield f"_cell_{name} {value:.8f}"
+    yield from ("_symmetry_space_group_name_H-M 'P 1'", "_symmetry_Int_Tables_number 1")
+    yield from ("loop_", "_symmetry_equiv_pos_as_xyz", "'x,y,z'", "loop_")
+    for name in ("label", "type_symbol", "fract_x", "fract_y", "fract_z", "charge"):
+        yield f"_atom_site_{name}"
+    fractional = (positions @ np.linalg.inv(cell)).round(8) % 1
+    for atom, symbol in enumerate(system.symbols):
+        yield f"{system.name(atom):7} {symbol:2} {_numbers(fractional[atom])} {charges[atom]:>10}"
+
+
+def _mol2(result: Result) -> Iterator[str]:
+    system, charges = result.system, rounded_charges(result.charges, 6)
+    i, j = system.bonds()
+    neighbours = np.bincount(i, minlength=len(system))
+    bonds = np.unique(np.column_stack([i, j])[i < j], axis=0) + 1
+    yield from (
+        "@<TRIPOS>MOLECULE",
+        f"{result.method} charges",
+        f"{len(system)} {len(bonds)} 1 0 0",
+    )
+    yield from ("SMALL", "USER_CHARGES", "", "@<TRIPOS>ATOM")
+    for atom, symbol in enumerate(system.symbols):
+        kind = "Du" if system.ghosts[atom] else symbol
+        if kind in _SYBYL_TYPES:
+            kind = _SYBYL_TYPES[kind].get(neighbours[atom], f"{kind}.3")
+        position = _numbers(system.positions[atom] * BOHR, 6)
+        yield f"{atom + 1:6} {system.name(atom):7} {position} {kind:5} 1 MOL {charges[atom]:>10}"
+    yield "@<TRIPOS>BOND"
+    yield from (f"{number:6} {a:6} {b:6} 1" for number, (a, b) in enumerate(bonds, 1))
+    yield from ("@<TRIPOS>SUBSTRUCTURE", "1 MOL 1")
+
+
+def _pqr(result: Result) -> Iterator[str]:
+    system, charges = result.system, rounded_charges(result.charges, 4)
+    radii = np.nan_to_num(van_der_waals_radii(system.numbers), nan=2.0) * ~system.ghosts
+    yield f"REMARK   1 {result.method} charges and van der Waals radii"
+    for atom, symbol in enumerate(system.symbols):
+        place = "".join(f" {value:7.3f}" for value in system.positions[atom] * BOHR)
+        identity = f"ATOM {atom + 1:6} {symbol:^4} MOL     1"
+        yield f"{identity}   {place} {charges[atom]:>7} {radii[atom]:6.4f}"
+    yield "END"
+
+
+WRITERS: dict[str, Callable[[Result], Iterator[str]]] = {
+    "extxyz": _extxyz,
+    "cif": _cif,
+    "mol2": _mol2,
+    "pqr": _pqr,
+}
