@@ -48,6 +48,12 @@ def projected_orbitals(run: Run, need_overlap: bool) -> local.LocalOrbitals:
                 "Use a pseudopotential with a PP_PSWFC block, or `voronoi`.",
             )
     orbitals = _orbital_list(waves)
+    count = len(orbitals) * (2 if waves.noncollinear and not waves.spin_orbit else 1)
+    if waves.atomic_orbitals not in (None, count):
+        raise InputError(
+            f"the pseudopotentials give {count} orbitals, but the run had {waves.atomic_orbitals}",
+            "Check that the UPF files in the folder are those of the run.",
+        )
     source = _choose_source(run, waves, orbitals, need_overlap, notes)
     fractional = waves.kpoints @ waves.cell.T / (2 * np.pi)
     names = ["spinor"] if waves.noncollinear else ["up", "down"] if waves.magnetic else ["both"]

@@ -21,6 +21,8 @@ from chargetool.model.system import System
 Matrix = Any  # (orbitals, orbitals): a NumPy array or a SciPy sparse array
 KPointChoice = int | Sequence[float] | None  # a number from 1, or fractional coordinates
 
+_FARTHEST_IMAGE = 200  # cells
+
 SHELL_LETTERS = "spdfghi"
 NOSYM = "Run pw.x with nosym=.true. and noinv=.true."
 SPINOR_BONDS = (
@@ -71,6 +73,10 @@ class LatticeMatrices:
     density: Array  # (components, elements)
     hamiltonian: Callable[[], Array] | None = None  # (spins, elements); not for spinors
     kt: float = 0.0  # the run's electronic temperature
+
+    def __post_init__(self) -> None:
+        if np.abs(self.offsets.astype(float)).max() > _FARTHEST_IMAGE:
+            raise InputError("an image lies absurdly many cells away", "Check the file for damage.")
 
     def folded(self, values: Array, kpoint: Array | None = None) -> Matrix:
         """The sparse Bloch sum of values (elements,), with phases exp(2 pi i k.n)."""

@@ -70,6 +70,7 @@ class PlaneWaveRun:
     spin_orbit: bool = False
     magnetic: bool = False
     time_reversal: bool = True  # whether k and -k were merged
+    atomic_orbitals: int | None = None  # how many the program counted, spinors twice
     band_path: bool = False  # the k-points do not sample the zone
     functional: str | None = None
     # The program's own "total" (without -TS), "smearing" (-TS), "hartree", "xc" and "ion".

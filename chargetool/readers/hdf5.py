@@ -80,7 +80,7 @@ class Hdf5:
                 "Check that the run converged.",
                 self.path,
             )
-        return values
+        return values.astype({"f": float, "c": complex}.get(values.dtype.kind, int), copy=False)
 
     def attribute(self, name: str, of: str = "/") -> Any:
         return self.node(of).attrs[name]

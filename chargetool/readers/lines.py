@@ -19,6 +19,7 @@ from chargetool.readers.numbers import parse_fixed, parse_integer, parse_plain, 
 from chargetool.runtime import report_progress
 
 _BLOCK = 2**19  # bytes; its work arrays stay in the cache
+_DIGITS_ALIKE = bytes.maketrans(b"123456789-", b"000000000+")
 
 
 class LineReader:
@@ -84,7 +85,7 @@ class LineReader:
             part = self._parse(block, count - done, what)
             values[done : done + len(part)] = part
             done, consumed = done + len(part), consumed + len(block)
-            if not block.endswith(b"\n") and ends_inside_number(previous[-200:] + block):
+            if not block.endswith(b"\n") and ends_inside_number(previous[-600:] + block):
                 raise self.error("the file is truncated inside its last number", COPY_AGAIN)
             if count > _BLOCK:
                 report_progress("reading", done, count)
@@ -109,16 +110,25 @@ class LineReader:
         return np.array(found)
 
 
-def ends_inside_number(tail: bytes) -> bool:
-    """Whether the last word is a stump of the one pattern that the words before it share."""
-    words = tail[-200:].split()[1:]
-    if len(words) < 4 or tail[-1:].isspace():
+def ends_inside_number(text: bytes) -> bool:
+    """Whether a text without a final line end stops in a stump of a number.
+
+    A program prints the numbers before it, or those that end the lines before, all alike.
+    """
+    lines = [line.split() for line in re.sub(rb"[,;]", b" ", text[-600:]).split(b"\n")]
+    lines[0] = lines[0][1:]
+    if text[-1:].isspace() or not lines[-1]:
         return False
-    *before, last = (
-        re.sub(rb"^[+-]?\d*", b"", word).translate(bytes.maketrans(b"123456789-", b"000000000+"))
-        for word in words
-    )
-    return len(set(before)) == 1 and last != before[0] and before[0].startswith(last)
+
+    def pattern(word: bytes) -> bytes:
+        return re.sub(rb"^[+-]?\d*", b"", word).translate(_DIGITS_ALIKE)
+
+    *before, last = (word for line in lines for word in line)
+    for others in (before[-8:], [line[-1] for line in lines[:-1] if line][-4:]):
+        patterns = [pattern(word) for word in others if re.match(rb"[+-]?\d*\.", word)]
+        if len(patterns) > 1 and len(set(patterns)) == 1 and len(patterns[0]) > 4:
+            return patterns[0] != pattern(last) and patterns[0].startswith(pattern(last))
+    return False
 
 
 @contextmanager

@@ -31,7 +31,7 @@ def cube(head: Head) -> bool:
 
 
 def xyz(head: Head) -> bool:
-    return head.starts(r"\s*\d+[ \t]*(#.*)?\n.*\n\s*\S+([ \t]+\S+){3}")
+    return head.starts(r"\s*-?\d+[ \t]*(#.*)?\n.*\n\s*\S+([ \t]+\S+){3}")
 
 
 def gen(head: Head) -> bool:

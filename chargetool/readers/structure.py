@@ -20,12 +20,12 @@ from chargetool.model.run import STRUCTURE, Run
 from chargetool.model.system import System
 from chargetool.readers import sniff
 from chargetool.readers.elements import require_element
-from chargetool.readers.files import COPY_AGAIN, plain_name, read_head, read_text
+from chargetool.readers.files import COPY_AGAIN, plain_name, read_head, read_text, read_text_bytes
 from chargetool.readers.lines import open_lines
 from chargetool.readers.numbers import is_number, parse_integer, parse_number
 from chargetool.readers.options import ReadOptions
 from chargetool.readers.poscar import read_poscar
-from chargetool.readers.typed import plain_typography
+from chargetool.readers.typed import plain_typography, require_whole_last_number
 from chargetool.units import BOHR
 
 # ASE would unpickle these, or take the name for the address of a server.
@@ -42,10 +42,16 @@ def attach(run: Run, paths: list[Path], options: ReadOptions) -> None:
 def read_structure(path: Path) -> System:
     head = sniff.Head(*read_head(path))
     try:
+        if sniff.structure(head):
+            require_whole_last_number(read_text_bytes(path), path)
         if sniff.gen(head):
             return _read_gen(path)
-        if sniff.xyz(head) and not re.search(r"(Lattice|Properties)\s*=", head.text, re.I):
-            return _read_xyz(path)
+        if sniff.xyz(head):
+            frames, atoms = _last_xyz_frame(path)  # also spares ASE a damaged count
+            if not re.search(r"(Lattice|Properties)\s*=", head.text, re.I):
+                return replace(_xyz_system(atoms, path), warnings=_last_of(frames))
+            if re.search(r":[RISL]:\d{5}", head.text):
+                raise InputError("Properties= claims an absurd width", "Mend it.", path, 2)
         if sniff.poscar(head):
             with open_lines(path) as lines:
                 system, _ = read_poscar(lines)
@@ -73,7 +79,8 @@ def _last_of(frames: int) -> tuple[str, ...]:
     return (f"The structure file holds {frames} frames; the last was used.",) * (frames > 1)
 
 
-def _read_xyz(path: Path) -> System:
+def _last_xyz_frame(path: Path) -> tuple[int, list[_Line]]:
+    """The number of frames, and the atom lines of the last."""
     lines = iter(_split(path))
     frames, atoms = 0, list[_Line]()
     for number, words in lines:
@@ -93,11 +100,14 @@ def _read_xyz(path: Path) -> System:
                 path,
             )
         frames += 1
-    system = System.of(
+    return frames, atoms
+
+
+def _xyz_system(atoms: list[_Line], path: Path) -> System:
+    return System.of(
         [require_element(words[0], path, number) for number, words in atoms],
         np.array([_vector(words[1:], path, number) for number, words in atoms]) / BOHR,
     )
-    return replace(system, warnings=_last_of(frames))
 
 
 def _read_gen(path: Path) -> System:

@@ -67,8 +67,8 @@ def _cells(line: str, delimiter: str | None, path: Path, number: int) -> list[st
 
 
 def require_whole_last_number(data: bytes, path: Path) -> None:
-    """A program prints all its numbers alike, so a shorter last one without a line end is cut."""
-    if b"." in data[-200:] and ends_inside_number(re.sub(rb"[,;]", b" ", data[-200:])):
+    """For files that may also have been typed, hence the second remedy."""
+    if ends_inside_number(data):
         remedy = f"{COPY_AGAIN} If it is whole, end its last line."
         raise InputError("the file is truncated inside its last number", remedy, path)
 

@@ -79,6 +79,7 @@ def read_schema(path: Path) -> PlaneWaveRun:
         magnetic=lsda
         or (noncollinear and text_of(output, "magnetization/do_magnetization") != "false"),
         time_reversal=not is_true(text_of(xml.root, "input/symmetry_flags/noinv")),
+        atomic_orbitals=parse_integer(text_of(bands, "num_of_atomic_wfc") or "0", path) or None,
         band_path=calculation == "bands",
         functional=functional_name(text_of(output, "dft/functional")),
         own_energy=_own_energy(xml, output),

@@ -44,6 +44,10 @@ def _checked(
         and (2 * np.abs(series.miller.astype(float)).max(axis=0) < run.grid_shape).all()
         and not (series.half and series.miller[0].any())
     )
+    if fits:
+        waves = np.vstack([series.miller, -series.miller[1:]]) if series.half else series.miller
+        keys = np.ravel_multi_index(waves.T, run.grid_shape, mode="wrap")
+        fits = np.diff(np.sort(keys)).all()  # no wave twice
     if not fits:
         raise InputError("its plane waves do not fit the run's cell and grid", STALE, path)
     return series
@@ -68,6 +72,8 @@ def read_density(path: Path, run: PlaneWaveRun) -> FourierSeries:
                 parts = [file.record("the density", ("c16", count))[0] for _ in range(components)]
                 file.require_end()
             half = bool(flag)
+        if half == (not miller.sum(axis=0).any()):
+            raise InputError("its Gamma-only flag does not fit its plane waves", STALE)
         if run.noncollinear and not run.magnetic:
             parts = parts[:1]
         series = _checked(FourierSeries(miller, np.array(parts), half), reciprocal, run, path)

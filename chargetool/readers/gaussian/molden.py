@@ -78,6 +78,12 @@ def _read(path: Path) -> GaussianWavefunction:
     coreless = basis.lacks_core(system, shells)
     hidden_core = coreless & (system.valence == system.numbers)
     system = system.with_valence(np.where(hidden_core, np.nan, system.valence))
+    core = np.where(system.ghosts, 0, system.numbers - system.valence)
+    if (odd := np.flatnonzero((core % 2 > 0) & (system.numbers < 57) | (core < 0))).size:
+        notes.warnings.append(
+            f"[Atoms] gives {system.name(odd[0])} a valence of {system.valence[odd[0]]:g}, which "
+            "no closed core leaves. Check it, or give --valence."
+        )
     electrons = sum(float(channel.occupations.sum()) for channel in channels)
     if orbitals.occupations[-1] > 0 and 0.5 < system.valence.sum() - electrons < 1.5:
         notes.warnings.append(

@@ -157,7 +157,9 @@ def parse_orbitals(section: Section, size: int, path: Path) -> RawOrbitals:
             )
         row[index.astype(int) - 1] = values[1::2]
         lengths.append(len(index))
-    if (len(lengths) > 1 and lengths[-1] < min(lengths[:-1]) == size) or _stump(section.body):
+    if (len(lengths) > 1 and lengths[-1] < min(lengths[:-1]) == size) or ends_inside_number(
+        section.body
+    ):
         raise InputError("the last orbital is truncated", COPY_AGAIN, path, blocks[-1][2])
 
     def numbers_of(key: str, default: str | None) -> Array:
@@ -171,12 +173,6 @@ def parse_orbitals(section: Section, size: int, path: Path) -> RawOrbitals:
     return RawOrbitals(
         coefficients.T, numbers_of("ene", "0"), numbers_of("occup", None), np.array(beta)
     )
-
-
-def _stump(body: bytes) -> bool:
-    if body[-1:].isspace():
-        return False
-    return ends_inside_number(b" ".join(body[-400:].split()[::-2][:8][::-1]))
 
 
 def _orbital_blocks(section: Section, path: Path) -> list[tuple[dict[str, str], bytes, int]]:

@@ -87,13 +87,16 @@ def siesta_orbitals(matrices: OverlapFile, index: Path | None) -> OrbitalList:
     atom = matrices.orbital_atom
     if matrices.species:
         assert matrices.atom_species is not None
-        shells = np.concatenate([matrices.species[kind].shells for kind in matrices.atom_species])
+        by_atom = [matrices.species[kind].shells for kind in matrices.atom_species]
+        if not np.array_equal(atom, np.repeat(np.arange(len(by_atom)), list(map(len, by_atom)))):
+            raise InputError("the species' orbitals do not match the matrices", ONE_RUN)
+        shells = np.concatenate(by_atom)
     elif index is not None:
         shells = _read_orbital_index(index, atom)
     else:
         return OrbitalList(atom, None, [""] * len(atom))
-    if len(shells) != len(atom) or not np.isin(shells[:, 1], range(len(SHELL_LETTERS))).all():
-        raise InputError("the species' orbitals do not match the matrices", ONE_RUN)
+    if not np.isin(shells[:, 1], range(len(SHELL_LETTERS))).all():
+        raise InputError("an orbital's angular momentum is out of range", ONE_RUN)
     labels, place = [], 0
     for n, l, zeta in shells.tolist():  # within a shell m runs from -l to l
         labels.append(f"{n}{SHELL_LETTERS[l]}{harmonic_name(l, min(place - l, l))}({zeta})")
