@@ -183,6 +183,8 @@ def test_a_damaged_count(trial, place, change):
         counts = np.flatnonzero((words > 0) & (words < 2**16))
         if (heap := data.find(b"GCOL")) >= 0:  # libhdf5 itself loops on a damaged string heap
             counts = counts[(4 * counts < heap) | (4 * counts >= heap + 4096)]
+        if data[:1] in (b"\x0c", b"\x2c"):  # pw.x: the Miller indices that follow are no counts
+            counts = counts[counts < (26 if data[0] == 12 else 40)]
         index = counts[place % len(counts)] if len(counts) else place
         new = np.int64(changed(words[index])).astype("<i4").tobytes()
         attempt(data[: 4 * index] + new + data[4 * index + 4 :], BLIND_TO_COUNTS)

@@ -215,6 +215,10 @@ def test_ghosts_carry_no_charge():
 STYLES = {
     "count and header": lambda rows: f"My points\n{len(rows)}\n" + "\n".join(rows),
     "csv": lambda rows: "X,Y,Z,V\n" + "\n\n".join(row.replace(" ", ",") for row in rows),
+    "other columns": lambda rows: (
+        "n V x y z\n"
+        + "\n".join(f"{n} {row.split()[3]} {row.rpartition(' ')[0]}" for n, row in enumerate(rows))
+    ),
     "German": lambda rows: "x;y;z;V\r\n" + "\r\n".join(rows).replace(" ", ";").replace(".", ","),
 }
 
@@ -231,7 +235,7 @@ def test_points_that_would_mislead(on_points):
     path = on_points[-1]
     rows = path.read_text().splitlines()
     for text, message in (
-        (["V x y z", *rows], "line 1: the header"),
+        (["#N/A 1 2 3", *rows], "line 1: a cell holds the error"),
         (["x/bohr y z V", *rows], "line 1: the header"),
         ([*rows[:4], "1 2 3", *rows[4:]], "line 5: 3 columns"),
         (["1 2 x 0.1", *rows], "line 1: 'x' is not a number"),

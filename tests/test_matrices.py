@@ -124,3 +124,16 @@ def test_one_spin_given_as_the_total_is_not_passed_off(tmp_path):
     document = result_of("mulliken", *arguments(density=tmp_path / "half.npy"))
     assert "charge" not in document["atoms"][0]
     assert document["warnings"]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_orbital_lists_and_structures_as_people_save_them(encoding, tmp_path):
+    listed = [line.split() for line in FILES["orbitals"].read_text().splitlines()]
+    orbitals = ["Label;Atom", "", *(f"{label.upper()};{atom}" for atom, label in listed)]
+    count, _, *atoms = FILES["structure"].read_text().splitlines()
+    structure = [count, "Wasser, 0,96 Å", *(atom.lower().replace(".", ",") for atom in atoms), ""]
+    for name, lines in (("ao.csv", orbitals), ("M.XYZ", structure)):
+        (tmp_path / name).write_bytes("\r\n".join(lines).encode(encoding))
+    files = arguments(orbitals=tmp_path / "ao.csv", structure=tmp_path / "M.XYZ")
+    found, clean = (result_of("lowdin", *each, "--by=shell") for each in (files, arguments()))
+    assert (found["atoms"], found["shells"]) == (clean["atoms"], clean["shells"])

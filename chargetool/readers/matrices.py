@@ -25,6 +25,7 @@ from chargetool.readers.numbers import parse_integer
 from chargetool.readers.structure import read_structure
 from chargetool.readers.typed import read_rows, without_heading
 
+_SHELL_LABEL = re.compile(rf"[^a-z]*([{SHELL_LETTERS}])(?![a-w]{{2}})")  # not any word
 _ASYMMETRY = 1e-4  # of the largest element; more than rounding leaves
 
 
@@ -81,6 +82,8 @@ def read_matrices(
 
 def _read_orbital_list(path: Path, system: System) -> OrbitalList:
     rows = read_rows(path)
+    if [cell.lower() for cell in rows[0][1][1:]] == ["atom"]:  # a header with the label first
+        rows = [(number, cells[::-1]) for number, cells in rows]
     while len(rows) > 1 and len(rows[0][1]) > 3:  # a title that starts with a number
         rows.pop(0)
     rows = without_heading(rows, slice(0, 1), path)
@@ -100,8 +103,8 @@ def _read_orbital_list(path: Path, system: System) -> OrbitalList:
             words.pop(0)  # `1 O 2px`
         atoms.append(atom - 1)
         labels.append(" ".join(words))
-    letters = [re.search(r"[a-z]|$", label.lower()) for label in labels]
-    l = np.array([SHELL_LETTERS.find(found[0] or "?") for found in letters if found])
+    letters = [_SHELL_LABEL.match(label.lower()) for label in labels]
+    l = np.array([SHELL_LETTERS.index(found[1]) if found else -1 for found in letters])
     return OrbitalList(np.array(atoms), l if l.min() >= 0 else None, labels)
 
 

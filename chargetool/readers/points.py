@@ -15,11 +15,12 @@ from chargetool.readers.numbers import parse_words
 from chargetool.readers.typed import read_rows, require_whole_last_number, without_heading
 from chargetool.units import BOHR
 
+_POTENTIAL_NAMES = ("v", "esp", "mep", "phi", "pot", "potential", "value")
 _LAYOUT = "Write x y z in angstrom, then optionally the potential in hartree/e."
 
 
 def read_points(path: PathLike) -> Points:
-    """Read the points for `esp`. A title, a header row and a leading count are skipped."""
+    """Read the points for `esp`. A title, a header row and a leading count are understood."""
     file = Path(path)
     rows = read_rows(file)
     data = without_heading(rows, slice(0, 4), file)
@@ -29,11 +30,16 @@ def read_points(path: PathLike) -> Points:
             raise InputError(
                 f"{count} points are announced, {len(data)} follow", COPY_AGAIN, file, line
             )
-    for line, cells in rows[: len(rows) - len(data)]:
-        names = [cell.lower()[:1] for cell in cells]
-        misplaced = {"x", "y", "z"} <= set(names) and len(cells) <= 5 and names[:3] != list("xyz")
-        if misplaced or re.search(r"\bbohr\b|\bnm\b|\bev\b|kcal|kj", " ".join(cells), re.I):
-            raise InputError("the header names other columns or units", _LAYOUT, file, line)
+    heading = rows[: len(rows) - len(data)]
+    for line, cells in heading:
+        if re.search(r"\bbohr\b|\bnm\b|\bev\b|kcal|kj", " ".join(cells), re.I):
+            raise InputError("the header names other units", _LAYOUT, file, line)
+    if heading and (order := _named_columns(heading[-1][1], len(data[0][1]))):
+        width = len(data[0][1])
+        for line, cells in data:
+            if len(cells) != width:
+                raise InputError(f"{len(cells)} columns where {width} belong", _LAYOUT, file, line)
+        data = [(line, [cells[index] for index in order]) for line, cells in data]
 
     table = [parse_words(" ".join(cells), file, line) for line, cells in data]
     for (line, _), values in zip(data, table):
@@ -46,3 +52,13 @@ def read_points(path: PathLike) -> Points:
         raise InputError("a number is absurdly large", _LAYOUT, file)
     potential = columns[:, 3] if columns.shape[1] == 4 else None
     return Points(columns[:, :3] / BOHR, potential, os.fspath(path))
+
+
+def _named_columns(header: list[str], width: int) -> list[int] | None:
+    """Where a header row puts x, y, z and the potential; None if it is only a title."""
+    names = [re.split(r"[^a-z]", cell.lower())[0] for cell in header]
+    if len(names) != width or not {"x", "y", "z"} <= set(names):
+        return None
+    others = [index for index, name in enumerate(names) if name not in ("x", "y", "z")]
+    potential = [index for index in others if names[index] in _POTENTIAL_NAMES]
+    return [*map(names.index, "xyz"), *(potential or ([3] if others == [3] else []))[:1]]

@@ -15,6 +15,7 @@ Row = tuple[int, list[str]]  # line number, cells
 
 _TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " "})
 _INVISIBLE = re.compile("[\ufeff\u200b]")
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|NV\b|NAME\?|[A-Z/0]{3,8}!)")
 _DECIMAL_COMMA = re.compile(r"[+-]?\d*,\d+([EeDd][+-]?\d+)?")
 
 
@@ -24,9 +25,13 @@ def plain_typography(text: str) -> str:
 
 def read_rows(path: Path) -> list[Row]:
     """The cells of every line that has any, with decimal points."""
+    text = plain_typography(read_text(path))
+    if broken := _SPREADSHEET_ERROR.search(text):  # it would pass for a comment
+        number = text.count("\n", 0, broken.start()) + 1
+        raise InputError(f"a cell holds the error {broken[0]}", "Mend it.", path, number)
     lines = [
         (number, content)
-        for number, line in enumerate(plain_typography(read_text(path)).split("\n"), 1)
+        for number, line in enumerate(text.split("\n"), 1)
         if (content := line.partition("#")[0].strip()).strip(',;|"')
     ]
     if not lines:
