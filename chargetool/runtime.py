@@ -20,6 +20,7 @@ _THREAD_VARIABLES = (
     "MKL_NUM_THREADS",
     "VECLIB_MAXIMUM_THREADS",
 )
+_chosen_threads = 0
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
 
 
@@ -37,11 +38,13 @@ def allowed_cpus(*variables: str) -> int:
 
 
 def thread_count() -> int:
-    return allowed_cpus("OMP_NUM_THREADS")
+    return _chosen_threads or allowed_cpus("OMP_NUM_THREADS")
 
 
 def set_threads(count: int) -> None:
     """Set the threads of our kernels, and of BLAS if NumPy has not been imported yet."""
+    global _chosen_threads
+    _chosen_threads = count
     os.environ.update(dict.fromkeys(_THREAD_VARIABLES, str(count)))
 
 

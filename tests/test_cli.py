@@ -117,3 +117,14 @@ def test_the_library_gives_what_the_command_gives():
     result = chargetool.voronoi(chargetool.read(str(CUBE)), radii="bragg")
     assert chargetool.to_dict(result) == result_of("voronoi", CUBE, "--radii", "bragg")
     assert all(hasattr(chargetool, name) for name in chargetool.__all__)
+
+
+def test_several_inputs_describe_one_run():
+    folder = SAMPLES / "qe-water"
+    with_structure = result_of("voronoi", SAMPLES / "water" / "water.xyz", CUBE)
+    assert with_structure["atoms"] == result_of("voronoi", CUBE)["atoms"]
+    assert "batch" in refusal_of("voronoi", CUBE, folder / "potential.cube.gz", status=2)
+    assert "two inputs hold" in refusal_of("voronoi", CUBE, folder / "h2o.save", status=2)
+    assert "several pyscf inputs" in refusal_of("mulliken", SAMPLES / "water")
+    assert "--input-format" in refusal_of("mulliken", CUBE, "--input-format=what", status=2)
+    assert "[ATOMS]" in refusal_of("mulliken", CUBE, "--input-format=molden")

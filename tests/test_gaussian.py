@@ -210,3 +210,18 @@ def test_sharp_cells_on_a_wavefunction_approach_high_orders():
         chargetool.voronoi(run, order=9, radii="bragg").charges, abs=3e-3
     )
     assert run.get(WAVEFUNCTION).notes.checks == []
+
+
+def test_a_cut_between_occupied_orbitals_is_no_cation(tmp_path):
+    path = tmp_path / "cut.molden"
+    path.write_text(" Sym=".join(MOLDEN.read_text().split(" Sym=")[:5]))
+    assert "may be truncated" in refusal_of("mulliken", path)
+    assert result_of("mulliken", path, "--charge=2")["summary"]["charge"] == pytest.approx(2)
+
+
+@pytest.mark.parametrize("section", ["[Pseudo]\nO 1 6", "[Nval]\nO 6", "[core]\n1 : 2"])
+def test_sections_that_give_the_valence(section, tmp_path):
+    text = (CASES / "molden-cp2k-default-digits" / "run.molden").read_text()
+    (tmp_path / "x.molden").write_text(text.replace("[GTO]", f"{section}\n[GTO]"))
+    document = result_of("mulliken", tmp_path / "x.molden")
+    assert (list(column(document, "valence")), document["warnings"]) == ([6, 1, 1], [])

@@ -4,6 +4,7 @@ import h5py
 import numpy as np
 import pytest
 
+from chargetool.readers.structure import read_structure
 from tests.support import BOHR, column, model_density, refusal_of, result_of, write_cube
 from tests.writers import write_vasp_grid
 
@@ -65,3 +66,20 @@ def test_vaspwave(tmp_path, expected):
         group["scale"], group["lattice_vectors"] = BOHR, CELL
         group["direct_coordinates"], group["position_ions"] = 1, FRACTIONAL
     assert column(result_of("voronoi", tmp_path), "population") == pytest.approx(expected, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "x\n-64\n2 0 0\n0 2 0\n0 0 2\nO H\n1 1\ncart\n0 0 0\n0.5 0 0\n",
+        "O H\n1\n4 0 0\n0 4 0\n0 0 4\n1 1\nSelective\nDirect\n0 0 0\n.25 0 0 T F T\n",
+        "x\n1 2 4 ! each axis\n4 0 0\n0 2 0\n0 0 1\nO_s/1a2b H\n1 1\nK\n0 0 0 O\n1 0 0 H\n\n0 0 0\n",
+    ],
+    ids=["volume", "VASP 4", "three factors"],
+)
+def test_poscar_spellings(text, tmp_path):
+    (tmp_path / "POSCAR").write_text(text)
+    atoms = read_structure(tmp_path / "POSCAR").to_atoms()
+    assert atoms.get_chemical_symbols() == ["O", "H"]
+    assert atoms.cell.array == pytest.approx(4 * np.eye(3))
+    assert atoms.positions[1] == pytest.approx([1, 0, 0])

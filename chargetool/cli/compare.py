@@ -62,10 +62,10 @@ command = MethodCommand(
         *options.SYSTEM,
         options.INPUT_FORMAT,
     ],
-    help="""The charges of several methods side by side, with their spread.
+    help="""The charges of several methods side by side.
 
     INPUT is a run, for all of mulliken, lowdin, voronoi and esp that it can feed, or results
-    saved as JSON, or both.""",
+    saved as JSON, or both. The spread is an atom's largest charge minus its smallest.""",
     epilog=examples(
         "compare water.molden --radii bragg", "compare resp.json scc.json --plot q.png"
     ),

@@ -11,7 +11,7 @@ from chargetool.readers.table import FORMATS
 
 @click.command("formats", params=[options.LISTING_FORMAT], epilog=examples("formats"))
 def command(format: str) -> None:
-    """List the input formats, what each can feed, and how to have it written."""
+    """List the input formats and how to have them written."""
     fields = ("name", "files", "feeds", "written_by")
     with console.standard_output() as stream:
         if format == "json":

@@ -16,7 +16,10 @@ from chargetool.cli.method import examples
     epilog=examples("info si.save", "info water.DM --format json"),
 )
 def command(inputs: tuple[str, ...], input_format: str | None, format: str) -> None:
-    """Say what a file or folder holds, which commands can run on it, and what the others lack."""
+    """Say what an input holds and which commands it can feed.
+
+    For the other commands, name what is missing and how to have it written.
+    """
     found = _describe(chargetool.read(*inputs, format=input_format))
     with console.standard_output() as stream:
         if format == "json":

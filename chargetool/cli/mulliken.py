@@ -13,7 +13,7 @@ command = MethodCommand(
     "mulliken",
     compute,
     [*options.POPULATIONS, options.ORBITAL_PAIRS],
-    help="""Mulliken populations, overlap populations and Mayer bond orders.
+    help="""Mulliken populations and Mayer bond orders.
 
     INPUT is a run in a basis of local orbitals, or a plane-wave run to project on them. Bare
     matrices can take its place.""",

@@ -12,9 +12,7 @@ from chargetool.methods.results import Fragments, make_result
 from chargetool.model.notes import Notes
 from chargetool.model.result import Result
 from chargetool.model.run import Run
-from chargetool.model.system import System
-
-_SAME_PLACE = 0.02  # bohr
+from chargetool.model.system import SAME_PLACE, System
 
 
 def compare(results: Mapping[str, Result], *, fragments: Fragments | None = None) -> Result:
@@ -55,4 +53,4 @@ def _moved(system: System, other: System) -> bool:
     shifts -= shifts[0]
     if (cell := system.cell if system.cell is not None else other.cell) is not None:
         shifts -= np.rint(shifts @ np.linalg.inv(cell)) @ cell
-    return bool(np.abs(shifts).max() > _SAME_PLACE)
+    return bool(np.abs(shifts).max() > SAME_PLACE)

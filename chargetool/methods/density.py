@@ -9,7 +9,7 @@ import numpy as np
 from chargetool.arrays import Array
 from chargetool.errors import InputError, OptionError
 from chargetool.methods import valence as cores
-from chargetool.methods.grid_boundary import check_length_unit, require_apart, with_boundary
+from chargetool.methods.grid_boundary import check_length_unit, with_boundary
 from chargetool.model.grid import Grid
 from chargetool.model.run import DENSITY, FIELD, STRUCTURE, Run
 from chargetool.units import BOHR
@@ -35,7 +35,7 @@ def prepared_density(
         grid = replace(grid, spin=(companion_values(grid, spin_density),))
     grid = with_boundary(grid, periodic)
     grid = replace(grid, system=cores.with_user_values(grid.system, valence, charge))
-    require_apart(grid.system)
+    grid.system.require_apart()
 
     electrons = grid.integral()
     tolerance = min(0.4, 0.1 + 0.002 * abs(electrons))
@@ -140,15 +140,15 @@ def _require_spin_density(grid: Grid, name: str) -> None:
 
 def _has_cusps(grid: Grid) -> bool:
     """Whether the point nearest to some nucleus has the height of a 1s shell, 2 Z^3/pi e^-2Zr."""
-    heavy = (grid.system.numbers > 2) & ~grid.system.ghosts
+    heavy = (grid.system.numbers > 4) & ~grid.system.ghosts  # Li and Be often keep their 1s
     z = grid.system.numbers[heavy]
-    index, offset = nearest_points(grid, grid.system.positions[heavy])
+    index, offset = _nearest_points(grid, grid.system.positions[heavy])
     core = 2 * z**3 / np.pi * np.exp(-2 * z * offset)
     # Valence pseudo-densities are hollow at the nucleus and stay below about Z / 2.
     return bool((grid.values[tuple(index.T)] > np.maximum(0.5 * core, 0.6 * z)).any())
 
 
-def nearest_points(grid: Grid, positions: Array) -> tuple[Array, Array]:
+def _nearest_points(grid: Grid, positions: Array) -> tuple[Array, Array]:
     """Indices (n, 3) of the grid points nearest to the positions, and the distances to them."""
     fractional = (positions - grid.origin) @ np.linalg.inv(grid.steps)
     index = np.rint(fractional).astype(int)

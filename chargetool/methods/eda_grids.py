@@ -12,7 +12,7 @@ from chargetool.errors import InputError, OptionError
 from chargetool.methods import valence as cores
 from chargetool.methods.density import companion_values, prepared_density
 from chargetool.methods.energy_terms import Decomposition, Request
-from chargetool.methods.grid_boundary import require_apart, with_boundary
+from chargetool.methods.grid_boundary import with_boundary
 from chargetool.model.run import DENSITY, FIELD, Run
 from chargetool.numerics.grid_fields import hartree_potential, xc_energy_density
 
@@ -36,7 +36,7 @@ def decompose(
     else:
         grid = with_boundary(source, periodic)
         grid = replace(grid, system=cores.with_user_values(grid.system, request.valence, None))
-        require_apart(grid.system)
+        grid.system.require_apart()
 
     one_period = tuple(map(slice, grid.values.shape))
     fields = {name: companion_values(source, term)[one_period] for name, term in terms.items()}

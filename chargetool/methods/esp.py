@@ -3,33 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from chargetool.arrays import Array
 from chargetool.errors import InputError, OptionError, require_choice
 from chargetool.limits import require_memory
-from chargetool.methods import esp_samples as sampling
-from chargetool.methods import molecule, potential_grid
 from chargetool.methods import valence as cores
+from chargetool.methods.esp_quality import judge_fit
 from chargetool.methods.esp_samples import Rows, Sites
-from chargetool.methods.grid_boundary import require_apart
+from chargetool.methods.esp_source import PotentialSource
 from chargetool.methods.resp import equal_charge_rows, resp_charges, restraint_scale
 from chargetool.methods.results import Fragments, make_result
 from chargetool.model.notes import Notes
 from chargetool.model.points import Points
 from chargetool.model.radii import van_der_waals_radii
 from chargetool.model.result import Result
-from chargetool.model.run import FOURIER_DENSITY, POTENTIAL, STRUCTURE, WAVEFUNCTION, Run
+from chargetool.model.run import Run
 from chargetool.model.system import System
 from chargetool.numerics import charge_fit
 from chargetool.numerics.charge_fit import Constraints, NormalEquations
 from chargetool.units import BOHR, DEBYE_PER_AU
 
-_POOR_FIT = 0.3  # rrms
-_LOOSE_CHARGE = 0.5  # e
-_TYPICAL_MISFIT = 1e-3  # hartree/e: what point charges leave of a real potential
 _FALLBACK_RADIUS = 2.0  # angstrom
 _PLOTTED_POINTS = 3000
 
@@ -66,7 +61,7 @@ def esp(
     fragments = {name: list(atoms) for name, atoms in (fragments or {}).items()}
 
     with run.blamed():
-        source = _Source(run, points, periodic, valence, charge)
+        source = PotentialSource(run, points, periodic, valence, charge)
         system, notes = source.system, source.notes
         real = ~system.ghosts
         sites = _sites(system, vdw, inner, outer, notes)
@@ -83,7 +78,7 @@ def esp(
             fitted = charge_fit.solve(equations, constraints)
         charges = np.zeros(len(system))
         charges[real] = fitted
-        summary = _judge(equations, constraints, fitted, system, notes, resp)
+        summary = judge_fit(equations, constraints, fitted, system, notes, resp)
         summary["dipole"] = charges @ system.positions
         if system.cell is not None or system.charge:
             notes.remarks.append("The dipole is that of the atoms as listed, about the origin.")
@@ -93,75 +88,6 @@ def esp(
             columns = {"population": system.valence - charges} | columns
         samples = {"given": shown[1], "fitted": shown[0] @ fitted + equations.constant(fitted)}
         return make_result("esp", run, system, columns, notes, fragments, None, summary, samples)
-
-
-class _Source:
-    """Where the potential comes from. That also settles the boundary and the total charge."""
-
-    def __init__(
-        self,
-        run: Run,
-        points: Points | None,
-        periodic: bool | None,
-        valence: cores.ByAtom | None,
-        charge: float | None,
-    ) -> None:
-        self._points, self._grid, self._wavefunction = points, None, None
-        if run.has(WAVEFUNCTION):
-            molecule.require_no_grid_options(periodic)
-            found = self._wavefunction = molecule.settled(run, valence, charge)
-            system, self.notes = found.system, found.notes
-            if not system.valence_known or not all(check.passed for check in self.notes.checks):
-                raise InputError(
-                    "the valences and total charge do not match the electrons, and the "
-                    "potential needs them",
-                    "Give --valence for atoms with a pseudopotential, and --charge for an ion.",
-                )
-            charge = self.notes.settings["charge"]
-        elif run.has(POTENTIAL) or run.has(FOURIER_DENSITY):
-            self._grid = potential_grid.potential_grid(run, periodic)
-            system, self.notes = self._grid.system, self._grid.notes
-        elif points is not None and points.potential is not None:
-            system, self.notes = run.get(STRUCTURE), Notes()
-            if periodic and system.cell is None:
-                raise OptionError("--periodic needs a structure with a cell", "Give one.")
-            system = replace(system, cell=None) if periodic is False else system
-        elif points is not None:
-            raise InputError(
-                f"it has no fourth column with the potential, and {run.name} holds none",
-                "Add the column, or give a wavefunction or a potential grid as the input.",
-                points.name,
-            )
-        elif run.quantities == (STRUCTURE,) and run.format == "structure":
-            raise InputError("a bare structure holds no potential", "Give one with --points.")
-        else:
-            raise run.missing(POTENTIAL, FOURIER_DENSITY, WAVEFUNCTION)
-        system = cores.with_user_values(system, valence, charge)
-        self.system = replace(system, charge=system.charge or 0.0)
-        self.notes.settings["charge"] = self.system.charge
-
-    def rows(self, sites: Sites, potential: str | None, unit: str | None) -> Iterator[Rows]:
-        points, notes = self._points, self.notes
-        if points is None:
-            notes.settings["shells"] = [sites.inner, sites.outer]
-        else:
-            notes.settings["points"] = points.name
-        if points is not None and points.potential is not None:
-            factor = potential_grid.conversion(potential or "esp", unit or "hartree", notes)
-            points = replace(points, potential=factor * points.potential)
-        elif self._grid is not None:
-            factor = potential_grid.to_atomic_units(self._grid, potential, unit)
-            if points is None:
-                return sampling.grid_rows(self._grid, factor, sites)
-            points = sampling.from_grid(points, self._grid, factor)
-        else:
-            assert self._wavefunction is not None
-            if potential or unit:
-                raise OptionError("--potential and --unit describe a grid or points", "Drop them.")
-            if points is None:
-                points, notes.settings["spacing"] = sampling.shell_points(sites), sampling.SPACING
-            points = sampling.from_wavefunction(points, self._wavefunction)
-        return sampling.point_rows(points, sites)
 
 
 def _sites(
@@ -179,7 +105,7 @@ def _sites(
         raise OptionError("--vdw is out of range", "Give radii between 0 and 10 angstrom.")
     notes.settings["vdw"] = cores.as_setting(radii, system)
     atoms = System(system.numbers[real], system.positions[real], system.valence[real], system.cell)
-    require_apart(atoms)
+    atoms.require_apart()
     return Sites(atoms, radii[real] / BOHR, inner, outer)
 
 
@@ -234,50 +160,3 @@ def _accumulate(rows: Iterator[Rows], sites: Sites) -> tuple[NormalEquations, Ro
         )
     shown = np.concatenate(kept)
     return equations, (shown[:, :-1], shown[:, -1])
-
-
-def _judge(
-    equations: NormalEquations,
-    constraints: Constraints,
-    fitted: Array,
-    system: System,
-    notes: Notes,
-    resp: bool,
-) -> dict[str, object]:
-    residual = equations.squared_residual(fitted)
-    signal = equations.squared_residual(0 * fitted)
-    rms, rrms = (residual / equations.points) ** 0.5, (residual / signal) ** 0.5 if signal else 0.0
-    notes.check("charge sum", fitted.sum(), system.charge or 0.0, 1e-6)
-    advice = (
-        "Point charges describe this potential poorly: check --charge and --periodic. A nonpolar "
-        "molecule's weak potential also does this."
-    )
-    notes.check("fit (rrms)", rrms, 0, _POOR_FIT, advice)
-    if equations.points < 10 * len(fitted):
-        notes.warnings.append(f"{equations.points} points are few for {len(fitted)} charges.")
-
-    if system.cell is None:
-        # Adding the same charge to every atom: how much would the data like?
-        spread = np.ones(len(fitted)) / len(fitted)
-        wanted = (
-            spread
-            @ (equations.vector - equations.matrix @ fitted)
-            / (spread @ equations.matrix @ spread)
-        )
-        if abs(wanted) > 0.4:
-            notes.warnings.append(
-                f"The potential looks like that of total charge {fitted.sum() + wanted:+.1f}. "
-                "Check --charge, --unit and the boundary."
-            )
-    if not resp:
-        # How far a charge can move, the others following, before the rms grows by a tenth.
-        variance = charge_fit.covariance(equations.matrix, constraints).diagonal()
-        slack = np.sqrt(0.21 * equations.points * np.maximum(variance, 0)) * _TYPICAL_MISFIT
-        loose = np.flatnonzero(~system.ghosts)[slack > _LOOSE_CHARGE]
-        if len(loose):
-            names = ", ".join(map(system.name, loose[:40])) + (", ..." if len(loose) > 40 else "")
-            notes.warnings.append(
-                f"The data hardly fixes the charge of {len(loose)} buried atoms ({names}): each "
-                f"can move by over {_LOOSE_CHARGE} e unnoticed. Use --resp or --equivalent."
-            )
-    return {"points": equations.points, "rms": rms, "rrms": rrms}

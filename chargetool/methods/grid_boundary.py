@@ -10,7 +10,7 @@ from ase.data import covalent_radii
 from chargetool.arrays import Array
 from chargetool.errors import InputError
 from chargetool.model.grid import Grid
-from chargetool.model.system import System
+from chargetool.model.system import SAME_PLACE, System
 from chargetool.numerics.lattice import pairs_within
 from chargetool.units import BOHR
 
@@ -20,7 +20,7 @@ _FADED = 1e-3  # e/bohr^3 at the faces: the usual contour of a molecule's surfac
 def with_boundary(grid: Grid, periodic: bool | None, *, potential: bool = False) -> Grid:
     """A copy whose system has a cell exactly if it is periodic, and that covers one period."""
     grid = replace(grid, notes=grid.notes.copy())
-    repeats = grid.open_ended and _repeats_first_planes(grid.values)
+    repeats = grid.may_repeat_plane and _repeats_first_planes(grid.values)
     source = "option"
     if periodic is None:
         periodic, source = grid.periodic, "program"
@@ -33,7 +33,7 @@ def with_boundary(grid: Grid, periodic: bool | None, *, potential: bool = False)
 
     if repeats:
         grid.notes.warnings.append("The grid repeats its first plane at the far faces; left out.")
-        grid = without_last_planes(grid)
+        grid = _without_last_planes(grid)
     system = replace(grid.system, cell=grid.cell)
     return _without_image_atoms(replace(grid, periodic=True, system=system))
 
@@ -54,7 +54,7 @@ def _guess_boundary(grid: Grid, potential: bool, repeats: bool) -> bool:
     return periodic
 
 
-def without_last_planes(grid: Grid) -> Grid:
+def _without_last_planes(grid: Grid) -> Grid:
     cut = (slice(-1),) * 3
     return replace(grid, values=grid.values[cut], spin=tuple(part[cut] for part in grid.spin))
 
@@ -91,7 +91,7 @@ def _repeats_first_planes(values: Array) -> bool:
 
 def _without_image_atoms(grid: Grid) -> Grid:
     system = grid.system
-    i, j, _ = pairs_within(system.positions, system.cell, 0.02)
+    i, j, _ = pairs_within(system.positions, system.cell, SAME_PLACE)
     copies = np.unique(j[(i < j) & (system.numbers[i] == system.numbers[j])])
     if not len(copies):
         return grid
@@ -108,16 +108,6 @@ def _without_image_atoms(grid: Grid) -> Grid:
     )
     stated = None if grid.stated_valence is None else grid.stated_valence[keep]
     return replace(grid, system=kept, stated_valence=stated)
-
-
-def require_apart(system: System, least: float = 0.02) -> None:
-    i, j, vectors = pairs_within(system.positions, system.cell, least)
-    if len(i):
-        raise InputError(
-            f"atoms {system.name(i[0])} and {system.name(j[0])} are too close: "
-            f"{np.linalg.norm(vectors[0]) * BOHR:.3f} angstrom apart",
-            "Look for an atom or an image that is listed twice, or for lengths in the wrong unit.",
-        )
 
 
 def _bond_ratio(system: System) -> float:

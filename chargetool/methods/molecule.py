@@ -10,7 +10,6 @@ import numpy as np
 from chargetool.arrays import Array
 from chargetool.errors import OptionError
 from chargetool.methods import valence as cores
-from chargetool.methods.grid_boundary import require_apart
 from chargetool.methods.partition import Partition
 from chargetool.model.gaussian import GaussianWavefunction
 from chargetool.model.run import WAVEFUNCTION, Run
@@ -34,8 +33,8 @@ def settled(run: Run, valence: cores.ByAtom | None, charge: float | None) -> Gau
     """The run's wavefunction with its valences settled, and notes of its own."""
     found = run.get(WAVEFUNCTION)
     notes, system = found.notes.copy(), cores.with_user_values(found.system, valence, charge)
-    require_apart(system)
-    system = cores.settle_count(system, found.electrons, found.precision, notes)
+    system.require_apart()
+    system = cores.settle_count(system, found.electrons, found.precision, notes, found.open_ended)
     return replace(found, system=system, notes=notes)
 
 

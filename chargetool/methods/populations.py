@@ -11,6 +11,7 @@ from chargetool.arrays import Array
 from chargetool.errors import InputError, OptionError, require_choice
 from chargetool.methods import valence as cores
 from chargetool.methods.orbital_sums import OrbitalSums, orbital_sums
+from chargetool.methods.orbital_symmetry import averaged_gross, orbital_maps, rotated_gross
 from chargetool.methods.results import Fragments, component_columns, make_result
 from chargetool.methods.states import StateChoice, state_tables
 from chargetool.model.notes import Notes
@@ -18,7 +19,6 @@ from chargetool.model.orbitals import NOSYM, KPointChoice, LocalOrbitals, Matrix
 from chargetool.model.result import Result, Table
 from chargetool.model.run import ORBITALS, PLANE_WAVES, Run
 from chargetool.numerics import matrices as mx
-from chargetool.numerics.harmonics import condon_shortley, rotation_matrices
 
 _ALL_PAIRS_UP_TO = 200  # atoms
 _NEGLIGIBLE = 1e-8
@@ -102,7 +102,7 @@ def _populations(
             advice = "The files may belong to different runs or geometries."
             tolerance = local.precision * max(abs(count), 10.0)
             notes.check("population sum", electrons, count, tolerance, advice)
-        system = cores.settle_count(system, count, local.precision, notes)
+        system = cores.settle_count(system, count, local.precision, notes, local.open_ended)
         return make_result(method, run, system, columns, notes, fragments, tables, summary)
 
 
@@ -143,7 +143,7 @@ def population_tables(
             "populations uncertain by a few 0.001 e, and bond orders by more."
         )
 
-    gross = _rotated_gross(local, sums.whole) if rotate else _averaged_gross(local, sums.gross)
+    gross = rotated_gross(local, sums.whole) if rotate else averaged_gross(local, sums.gross)
     columns = _group_columns(local, gross, sums.products, orbitals.atom, count)
     tables = {}
     if detail.by == "shell":
@@ -178,44 +178,6 @@ def _require_possible(local: LocalOrbitals, method: str, detail: Detail) -> None
         raise InputError("pairs of orbitals cannot be had from a symmetry-reduced run", NOSYM)
 
 
-def _orbital_maps(local: LocalOrbitals) -> Array:
-    """(operations, orbitals): the same orbital on the atom that each operation leads to."""
-    assert local.symmetry is not None
-    atom = local.orbitals.atom
-    first = np.searchsorted(atom, np.arange(len(local.system)))
-    return first[local.symmetry.atom_maps[:, atom]] + np.arange(len(atom)) - first[atom]
-
-
-def _averaged_gross(local: LocalOrbitals, gross: Array) -> Array:
-    """Averaged over equivalent atoms without turning the orbitals: right for whole shells."""
-    if local.symmetry is None:
-        return gross
-    return _averaged_components(local, gross[:, _orbital_maps(local)])
-
-
-def _rotated_gross(local: LocalOrbitals, whole: Array) -> Array:
-    """The diagonal of D^T M D on each shell, averaged over the operations."""
-    assert local.symmetry is not None and local.orbitals.l is not None
-    maps = _orbital_maps(local)
-    turned = np.zeros((len(whole), *maps.shape))
-    for l in np.unique(local.orbitals.l).tolist():
-        sign = condon_shortley(l)
-        d = rotation_matrices(l, local.symmetry.rotations) * sign * sign[:, None]
-        shells = np.flatnonzero(local.orbitals.l == l).reshape(-1, 2 * l + 1)
-        target = maps[:, shells]  # (operations, shells, m)
-        blocks = whole[:, target[..., :, None], target[..., None, :]]
-        turned[:, :, shells] = np.einsum("oam,cosab,obm->cosm", d, blocks, d)
-    return _averaged_components(local, turned)
-
-
-def _averaged_components(local: LocalOrbitals, by_operation: Array) -> Array:
-    """(components, operations, orbitals) to (components, orbitals), turning spins back."""
-    assert local.symmetry is not None
-    rotations = local.symmetry.spin_rotations(len(by_operation) - 1)
-    spin = np.einsum("oji,jom->im", rotations, by_operation[1:]) / len(rotations)
-    return np.concatenate([by_operation[:1].mean(axis=1), spin])
-
-
 def _group_columns(
     local: LocalOrbitals, gross: Array, products: Matrix, group: Array, count: int
 ) -> Table:
@@ -225,7 +187,7 @@ def _group_columns(
         if local.symmetry is not None:
             present, first = np.unique(group, return_index=True)
             net = net.copy()
-            net[present] = net[group[_orbital_maps(local)[:, first]]].mean(axis=0)
+            net[present] = net[group[orbital_maps(local)[:, first]]].mean(axis=0)
         columns["net_population"] = net
     return columns
 

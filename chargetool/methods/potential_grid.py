@@ -44,7 +44,6 @@ def _plane_wave_potential(run: Run) -> Grid:
         waves.cell / np.array(waves.grid_shape)[:, None],
         fields.local_potential() + fields.hartree_potential(),
         periodic=True,
-        open_ended=False,
         potential="electron-energy",
         unit="hartree",
         notes=notes,

@@ -11,7 +11,6 @@ from chargetool.arrays import Array
 from chargetool.errors import InputError, OptionError
 from chargetool.limits import require_memory
 from chargetool.methods import valence as cores
-from chargetool.methods.grid_boundary import require_apart
 from chargetool.methods.populations import Detail, population_tables
 from chargetool.methods.results import Fragments, make_result
 from chargetool.methods.scc_loop import KPoint, Loop, Solution
@@ -75,7 +74,7 @@ def scc(
                     "--forces and --max-l need tables, not bare matrices", "Give --skf."
                 )
             bare = run.get(HAMILTONIAN)
-            require_apart(system)
+            system.require_apart()
             orbitals, hardness = bare.orbitals, np.full(len(system), np.nan)
             kpoints = [KPoint(np.zeros(3), 1.0, bare.hamiltonian, bare.overlap)]
             notes.remarks.append(

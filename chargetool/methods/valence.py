@@ -11,7 +11,7 @@ import numpy as np
 from ase.data import atomic_numbers, chemical_symbols
 
 from chargetool.arrays import Array
-from chargetool.errors import OptionError
+from chargetool.errors import InputError, OptionError
 from chargetool.model.notes import Notes
 from chargetool.model.system import System
 
@@ -195,9 +195,19 @@ def check_charge(
     )
 
 
-def settle_count(system: System, electrons: float, precision: float, notes: Notes) -> System:
+def settle_count(
+    system: System, electrons: float, precision: float, notes: Notes, open_ended: bool
+) -> System:
     """Valences and the sum rule, for an electron count that is exact to a relative precision."""
     tolerance = precision * max(abs(electrons), 10.0)
     system = settle_valence(system, electrons, max(tolerance, 0.01), notes, exact=True)
+    lacking = system.valence.sum() - electrons
+    if open_ended and system.charge is None and lacking > 0.5:
+        raise InputError(
+            f"the orbitals end on an occupied one, {lacking:.0f} electrons short of a neutral "
+            "system: the file may be truncated",
+            f"If it is whole, give --charge {lacking:.0f} for a cation, or --valence for cores "
+            "that the run left out.",
+        )
     check_charge(system, electrons, tolerance, notes, exact=True)
     return system

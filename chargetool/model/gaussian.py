@@ -33,6 +33,7 @@ class GaussianWavefunction:
     electrons: float
     coreless: Array  # (atoms,) bool: the run left out their core electrons
     precision: float = 1e-6  # relative, of the electron count
+    open_ended: bool = False  # only the total charge could show that orbitals are missing
     energy: float | None = None  # the program's own total
     functional: str | None = None  # where the file can be trusted to name it
     correlated: str | None = None  # the method of a post-Hartree-Fock density

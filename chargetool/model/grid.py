@@ -22,7 +22,7 @@ class Grid:
     values: Array  # (n1, n2, n3); e/bohr^3 for a density
     spin: tuple[Array, ...] = ()  # like values: none, (up - down,) or (mx, my, mz)
     periodic: bool | None = None  # None where the writer is not known
-    open_ended: bool = True  # False if the writer may have repeated the first plane at the end
+    may_repeat_plane: bool = False  # the first plane may stand again at the far face
     stated_valence: Array | None = None  # (atoms,) a column that may or may not be the valence
     # For a potential: what the values mean, where the writer is known.
     potential: str | None = None  # "esp" or "electron-energy"

@@ -114,6 +114,7 @@ class LocalOrbitals:
     electrons: float | None = None  # what the run itself counted
     precision: float = 1e-6  # relative error that the file's digits allow in that count
     states: Callable[[KPointChoice], States] | None = None
+    open_ended: bool = False  # only the total charge could show that orbitals are missing
     projected: bool = False  # the basis is incomplete, so electrons spill out of it
     # If set, each shell is 2l + 1 adjacent real harmonics in the order m = 0, +1, -1, ...,
     # with the Condon-Shortley sign.

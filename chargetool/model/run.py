@@ -38,7 +38,7 @@ WAVEFUNCTION: Quantity[GaussianWavefunction] = Quantity(
 )
 HAMILTONIAN: Quantity[BareHamiltonian] = Quantity("hamiltonian", "H0 and S matrices")
 PLANE_WAVES: Quantity[PlaneWaveRun] = Quantity("pseudopotentials", "a plane-wave run")
-FOURIER_DENSITY: Quantity[FourierSeries] = Quantity("density in plane waves", "a density")
+FOURIER_DENSITY: Quantity[FourierSeries] = Quantity("density in plane waves", "a plane-wave run")
 PROJECTIONS: Quantity[Projections] = Quantity("projections", "projections on atomic orbitals")
 WAVES: Quantity[Callable[[int, int], FourierSeries]] = Quantity(
     "states in plane waves", "wavefunctions"
@@ -89,7 +89,7 @@ class Run:
         wanted = " or ".join(quantity.description for quantity in quantities)
         return InputError(
             f"this {self.format} input does not hold {wanted}",
-            "`chargetool info` says what it can feed, `chargetool formats` what else to write.",
+            "`chargetool formats` says which files do, and how to have them written.",
             self.name,
         )
 

@@ -13,6 +13,7 @@ from chargetool.errors import InputError
 from chargetool.numerics.lattice import pairs_within
 from chargetool.units import BOHR
 
+SAME_PLACE = 0.02  # bohr
 _FARTHEST = 1e6  # bohr; beyond it a coordinate is damage, not geometry
 
 
@@ -99,3 +100,12 @@ class System:
         i, j, vectors = pairs_within(self.positions, self.cell, 2 * max(radii.max(), 0))
         bonded = np.linalg.norm(vectors, axis=1) < radii[i] + radii[j]
         return i[bonded], j[bonded]
+
+    def require_apart(self) -> None:
+        i, j, vectors = pairs_within(self.positions, self.cell, SAME_PLACE)
+        if len(i):
+            raise InputError(
+                f"atoms {self.name(i[0])} and {self.name(j[0])} are too close: "
+                f"{np.linalg.norm(vectors[0]) * BOHR:.3f} angstrom apart",
+                "Look for an atom or an image that is listed twice.",
+            )

@@ -34,7 +34,8 @@ def integrate_cells(cells: Cells, origin: Array, steps: Array, fields: Sequence[
         affordable = (voxel * fields[0].size / _FEW_POINTS) ** (1 / 3)
         spacing = min(resolving_spacing(cells, cells.order), affordable)
         fields, origin, steps = coarsen(fields, origin, steps, spacing, cells.lattice is not None)
-    if cells.lattice is None and len(cells.centres) <= _FEW_ATOMS:
+    # Below order 3 the factors of a molecule's far atoms are too large to interpolate.
+    if cells.lattice is None and (len(cells.centres) <= _FEW_ATOMS or cells.order in (1, 2)):
         return voxel * _plain_sums(cells, origin, steps, fields)
     return voxel * _BlockSums(cells, origin, steps, fields).total()
 
@@ -49,17 +50,17 @@ def resolving_spacing(cells: Cells, order: int) -> float:
 
 
 def _plain_sums(cells: Cells, origin: Array, steps: Array, fields: Sequence[Array]) -> Array:
-    shape = fields[0].shape
-    plane = np.indices(shape[1:]).reshape(2, -1).T @ steps[1:] + origin
-    thickness = max(1, 4096 // len(plane))
+    flat = [field.ravel() for field in fields]
+    size = max(256, 2**15 // len(cells.centres))
 
-    def slab(start: int) -> Array:
-        layers = np.arange(start, min(start + thickness, shape[0]))
-        points = (layers[:, None, None] * steps[0] + plane).reshape(-1, 3)
-        values = np.array([field[start : start + thickness].ravel() for field in fields])
+    def part(start: int) -> Array:
+        values = np.array([field[start : start + size] for field in flat])
+        indices = np.unravel_index(start + np.arange(values.shape[1]), fields[0].shape)
+        points = origin + np.column_stack(indices) @ steps
         return np.einsum("fp,ap->fa", values, molecular_weights(cells, points))
 
-    return np.sum(list(map_threads(slab, range(0, shape[0], thickness), "cells")), axis=0)
+    starts = range(0, fields[0].size, size)
+    return sum(map_threads(part, starts, "cells"), np.zeros((len(fields), len(cells.centres))))
 
 
 class _BlockSums:
@@ -69,7 +70,7 @@ class _BlockSums:
         lengths = np.linalg.norm(steps, axis=1)
         corners = np.array(list(itertools.product((-0.5, 0.5), repeat=3)))
         edge = _BLOCK_RADIUS / np.linalg.norm(corners @ (steps / lengths[:, None]), axis=1).max()
-        if cells.order is not None and cells.order < 3:
+        if cells.order == 2:
             edge *= 0.6  # far factors are larger, and must be interpolated better
         for size, length in zip(fields[0].shape, lengths):
             width = np.clip(edge / length, 1, _BLOCK_POINTS)
@@ -83,10 +84,10 @@ class _BlockSums:
         volume = np.inf if cells.lattice is None else abs(np.linalg.det(cells.lattice))
         self.atomic_volume = volume / len(cells.centres)
         if cells.order is not None:
-            self.neighbours = _NEIGHBOURS.get(max(cells.order, 2), _FEWEST_NEIGHBOURS)
+            self.neighbours = _NEIGHBOURS.get(cells.order, _FEWEST_NEIGHBOURS)
             self.neighbours *= 1 if cells.radii is None else 2
             if cells.lattice is None:
-                self.neighbours *= 4 if cells.order > 2 else len(cells.centres)
+                self.neighbours *= 4
             elif cells.order in (2, 3):
                 self.medium = UniformMedium(cells, cells.order, volume)
 

@@ -59,6 +59,7 @@ def read_cube(path: Path, options: ReadOptions) -> Grid:
         header.origin,
         header.steps,
         values,
+        may_repeat_plane=True,
         stated_valence=header.charge_column,
         notes=notes,
     )
@@ -68,7 +69,6 @@ def read_cube(path: Path, options: ReadOptions) -> Grid:
     return replace(
         grid,
         periodic=writer.periodic,
-        open_ended=writer.name not in ("SIESTA", "VASP"),  # their cubes come from converters
         potential=writer.potential,
         unit=writer.unit,
     )

@@ -78,9 +78,7 @@ def _structure(path: Path) -> System:
 def _grid(system: System, parts: list[Array], notes: Notes) -> Grid:
     assert system.cell is not None
     steps = system.cell / np.array(parts[0].shape)[:, None]
-    return Grid(
-        system, np.zeros(3), steps, parts[0], tuple(parts[1:]), True, open_ended=False, notes=notes
-    )
+    return Grid(system, np.zeros(3), steps, parts[0], tuple(parts[1:]), True, notes=notes)
 
 
 def _density(path: Path) -> Grid:
@@ -138,9 +136,11 @@ def _another_grid(lines: LineReader, shape: list[int], atoms: int) -> bool:
         if words == list(map(str, shape)):
             return True
         if words[:1] == ["augmentation"]:
-            # Two fields of four digits, which touch from 1000 on.
-            last_block = lines.integer(line.rstrip()[-8:-4]) if atoms < 10_000 else atoms
-            lines.values(lines.integer(line.rstrip()[-4:]), "augmentation occupancies")
+            fields = words[-2:]
+            if not all(map(str.isdecimal, fields)):  # four digits each, which touch from 1000 on
+                fields = [line.rstrip()[-8:-4], line.rstrip()[-4:]]
+            last_block = lines.integer(fields[0]) if atoms < 10_000 else atoms
+            lines.values(lines.integer(fields[1]), "augmentation occupancies")
         elif re.search(r"[A-DF-Za-df-z]", line):
             raise lines.error("text follows the grid, as in a CHG of several steps", "Give CHGCAR.")
         else:

@@ -84,7 +84,7 @@ def _read_grid(path: Path, options: ReadOptions) -> Grid:
     assert chosen is not None
     vectors, values = chosen
     steps = vectors[1:] * scale / (np.array(values.shape)[:, None] - 1)
-    grid = Grid(system, vectors[0] * scale, steps, values, periodic=False, open_ended=False)
+    grid = Grid(system, vectors[0] * scale, steps, values, periodic=False)
     if "PWSCF" in (block or ""):
         notes = Notes({"program": "Quantum ESPRESSO"})
         grid = replace(grid, potential="electron-energy", unit="rydberg", notes=notes)

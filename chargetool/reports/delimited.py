@@ -28,7 +28,7 @@ def flat_row(row: Document, energy_unit: str = "hartree") -> Document:
             cells |= {f"{name}_{suffix}": item for suffix, item in zip(suffixes, value)}
         else:
             cells[name] = value * PER_HARTREE[energy_unit] if is_energy(dotted) else value
-    return cells
+    return cells | ({"energy_unit": energy_unit} if any(map(is_energy, row)) else {})
 
 
 def as_text(cell: Any) -> Any:

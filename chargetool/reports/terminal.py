@@ -83,7 +83,10 @@ def _setting(value: Any) -> str:
 
 
 def _worth_showing(row: Document) -> bool:
-    limits = [abs(row[name]) >= least for name, least in _WORTH_SHOWING.items() if name in row]
+    scale = 5 if "state" in row else 1  # one state holds a part of a bond
+    limits = [
+        scale * abs(row[name]) >= least for name, least in _WORTH_SHOWING.items() if name in row
+    ]
     return not limits or any(limits)
 
 
@@ -151,7 +154,8 @@ def _fitting_groups(columns: Columns) -> Iterator[list[str]]:
     group = list(keys)
     for name in (name for name in columns if name not in _KEYS):
         starts_terms = "." in name and not group[-1].startswith(name.partition(".")[0])
-        full = sum(width[n] for n in (*group, name)) > WIDTH + 2
+        vector = [other for other in columns if name.endswith(" x") and other[:-1] == name[:-1]]
+        full = sum(width[n] for n in (*group, *(vector or [name]))) > WIDTH + 2
         if group != keys and (full or starts_terms):
             yield group
             group = list(keys)
@@ -173,7 +177,10 @@ def print_columns(console: Console, columns: Columns) -> None:
                 no_wrap=name != "name" and name != "label",
                 overflow="fold",
             )
-        for row in zip(*(columns[name] for name in group)):
+        cells = [columns[name] for name in group]
+        if sum(2 + max(map(len, [*column, name])) for name, column in zip(group, cells)) <= WIDTH:
+            cells = [["\n".join(column)] for column in cells]  # rich is slow by the cell
+        for row in zip(*cells):
             table.add_row(*row)
         if number:
             console.print()

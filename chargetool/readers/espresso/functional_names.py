@@ -14,12 +14,11 @@ _SHORT = {
     "VWN-RPA": "lda_x,lda_c_vwn_rpa",
     "BP": "gga_x_b88,gga_c_p86",
     "BLYP": "gga_x_b88,gga_c_lyp",
-    "OLYP": "gga_x_optx,gga_c_lyp",
     "PW91": "gga_x_pw91,gga_c_pw91",
     "REVPBE": "gga_x_pbe_r,gga_c_pbe",
     "RPBE": "gga_x_rpbe,gga_c_pbe",
     "WC": "gga_x_wc,gga_c_pbe",
-    "PW86PBE": "gga_x_rpw86,gga_c_pbe",
+    "PW86PBE": "gga_x_pw86,gga_c_pbe",
     "B86BPBE": "gga_x_b86_mgc,gga_c_pbe",
 }
 # Exchange, correlation and their two gradient corrections, as pseudopotentials spell them.

@@ -90,6 +90,5 @@ def _density_grid(run: Run) -> Grid:
         total,
         tuple(spin),
         periodic=True,
-        open_ended=False,
         symmetry=waves.symmetry,
     )

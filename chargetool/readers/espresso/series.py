@@ -21,7 +21,7 @@ _HDF5_COMPONENTS = {1: (), 2: ("rhodiff_g",), 4: ("m_x", "m_y", "m_z")}
 
 
 def _is_half(file: Hdf5) -> bool:
-    return "T" in str(file.attribute("gamma_only")).upper().replace("BYTES", "")
+    return "TRUE" in str(file.attribute("gamma_only")).upper()
 
 
 def _complex(file: Hdf5, name: str) -> Array:

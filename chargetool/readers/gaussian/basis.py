@@ -145,6 +145,7 @@ def offer_wavefunction(run: Run, load: Callable[[], GaussianWavefunction]) -> No
             found.electrons,
             found.precision,
             states,
+            found.open_ended,
             notes=found.notes,
         )
 

@@ -85,10 +85,6 @@ def _read(path: Path) -> GaussianWavefunction:
             "no closed core leaves. Check it, or give --valence."
         )
     electrons = sum(float(channel.occupations.sum()) for channel in channels)
-    if orbitals.occupations[-1] > 0 and 0.5 < system.valence.sum() - electrons < 1.5:
-        notes.warnings.append(
-            "The file ends on an occupied orbital and implies a cation; check that it is whole."
-        )
     rounded = (orbitals.occupations % 1).any()
     return GaussianWavefunction(
         system,
@@ -99,6 +95,7 @@ def _read(path: Path) -> GaussianWavefunction:
         electrons,
         coreless,
         precision=max(1e-4 if rounded else 1e-6, 3 * error),
+        open_ended=bool(orbitals.occupations.min() > 0),
         notes=notes,
     )
 

@@ -97,13 +97,16 @@ def parse_atoms(sections: dict[str, Section], path: Path) -> tuple[System, dict[
         numbers.append(require_element(str(int(core)) if unnamed else words[0], path, line))
         valence.append(0.0 if is_ghost(words[0]) else core)
         positions.append(position)
-    # Two spellings of an ECP: `atom : core electrons`, and `name atom valence`.
+    # Three spellings of an ECP: `atom : core electrons`, `name atom valence`, `element valence`.
     for name in ("core", "pseudo"):
         for line, words in sections[name].rows() if name in sections else []:
             *_, atom, amount = " ".join(words).replace(":", " ").split()
             place, value = places[parse_integer(atom, path, line)], parse_number(amount, path, line)
             if valence[place] == numbers[place]:
                 valence[place] = numbers[place] - value if name == "core" else value
+    for line, (name, amount, *_) in sections["nval"].rows() if "nval" in sections else []:
+        element, value = require_element(name, path, line), parse_number(amount, path, line)
+        valence = [value if z == own == element else own for z, own in zip(numbers, valence)]
     scale = 1 / BOHR if unit[0] == "angs" else 1.0
     return System.of(numbers, np.array(positions) * scale, valence), places
 
@@ -129,9 +132,8 @@ def parse_shells(section: Section, places: dict[int, int], path: Path) -> list[R
         if count < 1 or len(table) < count or any(len(row) != 1 + len(letters) for row in table):
             raise InputError(f"the shell lacks its {count} primitives", COPY_AGAIN, path, line)
         exponents, *columns = np.array(table).T
-        scale = (parse_number(words[2], path, line) if len(words) > 2 else 0) or 1.0
         for letter, column in zip(letters, columns):
-            shells.append(RawShell(atom, SHELL_LETTERS.index(letter), exponents * scale**2, column))
+            shells.append(RawShell(atom, SHELL_LETTERS.index(letter), exponents, column))
     if not shells:
         raise InputError("[GTO] holds no shells", COPY_AGAIN, path, section.line)
     return shells

@@ -184,10 +184,10 @@ def _crystal(path: Path, mol: Molecule) -> local.LocalOrbitals:
     fractional = kpoints @ system.cell.T / (2 * np.pi)
     # On a whole mesh with equal weights, each lattice vector's phases add up to none or to all.
     phases = np.abs(np.exp(2j * np.pi * fractional @ integer_box(np.full(3, 2)).T).mean(axis=0))
-    if mol.get("space_group_symmetry") and np.minimum(phases, 1 - phases).max() > 1e-6:
+    if np.minimum(phases, 1 - phases).max() > 1e-6:
         raise InputError(
-            "the k-points are reduced by symmetry, and the checkpoint lacks their weights",
-            "Convert the run with mf.to_khf() and save that.",
+            "the k-points are no whole mesh, and the checkpoint lacks their weights",
+            "If they are reduced by symmetry, convert the run with mf.to_khf() and save that.",
         )
     by_k = _channels(path, norms, k_resolved)
     if len(by_k) != len(kpoints):

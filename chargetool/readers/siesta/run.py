@@ -170,6 +170,4 @@ def _read_rho(path: Path, system: System) -> Grid:
         raise InputError("its cell differs from that of the run's other files", ONE_RUN, path)
     total, *spin = sparse.pauli_components(np.array(parts, float))
     steps = cell / np.array([[n1], [n2], [n3]])
-    return Grid(
-        replace(system, cell=cell), np.zeros(3), steps, total, tuple(spin), True, open_ended=False
-    )
+    return Grid(replace(system, cell=cell), np.zeros(3), steps, total, tuple(spin), True)
