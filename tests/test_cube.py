@@ -200,3 +200,13 @@ def test_damage_is_located(damage, message, tmp_path):
     path = cube(tmp_path)
     path.write_text("\n".join(damage(path.read_text().split("\n"))))
     assert re.search(message, refusal_of("voronoi", path))
+
+
+def test_an_atom_moved_by_a_lattice_vector_needs_the_period(tmp_path):
+    moved = POSITIONS + CELL * [[0], [1], [0]]
+    path = write_cube(tmp_path / "x.cube", WATER_NUMBERS, moved, STEPS, DENSITY, valence=[6, 1, 1])
+    assert "H2 first, lie outside" in result_of("voronoi", path)["warnings"][0]
+    found, clean = (
+        result_of("voronoi", each, "--periodic") for each in (path, cube(tmp_path, name="y"))
+    )
+    assert column(found, "charge") == pytest.approx(column(clean, "charge"), abs=1e-6)

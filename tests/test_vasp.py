@@ -73,7 +73,7 @@ def test_vaspwave(tmp_path, expected):
     [
         "x\n-64\n2 0 0\n0 2 0\n0 0 2\nO H\n1 1\ncart\n0 0 0\n0.5 0 0\n",
         "O H\n1\n4 0 0\n0 4 0\n0 0 4\n1 1\nSelective\nDirect\n0 0 0\n.25 0 0 T F T\n",
-        "x\n1 2 4 ! each axis\n4 0 0\n0 2 0\n0 0 1\nO_s/1a2b H\n1 1\nK\n0 0 0 O\n1 0 0 H\n\n0 0 0\n",
+        "x\n1 2 4 ! each\n4 0 0\n0 2 0\n0 0 1\nO_s/1a2b H\n1 1\nK\n0 0 0 O\n1 0 0 H\n\n0 0 0\n",
     ],
     ids=["volume", "VASP 4", "three factors"],
 )

@@ -29,6 +29,7 @@ def with_boundary(grid: Grid, periodic: bool | None, *, potential: bool = False)
         periodic = _guess_boundary(grid, potential, repeats)
     grid.notes.settings["boundary_from"] = source
     if not periodic:
+        _warn_if_outside(grid)
         return replace(grid, periodic=False, system=replace(grid.system, cell=None))
 
     if repeats:
@@ -52,6 +53,16 @@ def _guess_boundary(grid: Grid, potential: bool, repeats: bool) -> bool:
             "with --periodic; if the box has cut off an isolated system, widen it."
         )
     return periodic
+
+
+def _warn_if_outside(grid: Grid) -> None:
+    place = (grid.system.positions - grid.origin) @ np.linalg.inv(grid.steps)
+    outside = np.flatnonzero(((place < -1) | (place > grid.values.shape)).any(axis=1))
+    if len(outside):
+        grid.notes.warnings.append(
+            f"{len(outside)} atoms, {grid.system.name(outside[0])} first, lie outside the box. If "
+            "they stand for periodic images, the result is wrong without --periodic."
+        )
 
 
 def _without_last_planes(grid: Grid) -> Grid:
