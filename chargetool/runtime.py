@@ -69,11 +69,14 @@ def tracked(items: Iterable[T], label: str, total: int) -> Iterator[T]:
         report_progress(label, done, total)
 
 
+def keep_work_arrays() -> None:
+    """Freeing one large block makes glibc keep smaller ones, and not fault each in anew."""
+    bytes(2**25 - 2**16)
+
+
 def map_threads(function: Callable[[T], R], items: Sequence[T], label: str) -> Iterator[R]:
     """Results in the order of `items`, so that sums do not depend on the number of threads."""
-    # Freeing one large block makes glibc keep later ones, where it would map and fault in every
-    # work array anew.
-    bytes(2**25 - 2**16)
+    keep_work_arrays()
     threads = min(thread_count(), len(items))
     results = map(function, items) if threads <= 1 else _map_pool(function, items, threads)
     return tracked(results, label, len(items))

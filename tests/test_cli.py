@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -10,6 +11,7 @@ import sys
 import pytest
 
 import chargetool
+from chargetool.runtime import thread_count
 from tests.support import SAMPLES, column, invoke, refusal_of, result_of, spawn
 from tests.test_matrices import arguments
 
@@ -128,3 +130,18 @@ def test_several_inputs_describe_one_run():
     assert "several pyscf inputs" in refusal_of("mulliken", SAMPLES / "water")
     assert "--input-format" in refusal_of("mulliken", CUBE, "--input-format=what", status=2)
     assert "[ATOMS]" in refusal_of("mulliken", CUBE, "--input-format=molden")
+
+
+@pytest.mark.parametrize("method", ["voronoi", "esp", "eda"])
+def test_results_do_not_depend_on_threads(method):
+    call = (method, SAMPLES / "qe-water", "--format=json", "--threads")
+    one, three = (json.loads(spawn(*call, count).stdout) for count in (1, 3))
+    for name in ["charge", *["energy.total"] * (method == "eda")]:
+        assert column(one, name) == pytest.approx(column(three, name), abs=1e-11)
+
+
+def test_threads_follow_the_affinity_and_the_environment(monkeypatch):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(6), raising=False)
+    for value, expected in (("", 6), ("2,1", 2), ("64", 6), ("many", 6)):
+        monkeypatch.setenv("OMP_NUM_THREADS", value)
+        assert thread_count() == expected

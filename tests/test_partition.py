@@ -112,12 +112,11 @@ def test_sharp_cells_go_to_the_nearest_atom():
     np.testing.assert_allclose(found, expected, atol=0.11)
 
 
-def test_results_do_not_depend_on_threads(monkeypatch):
-    _, positions, cell = water_box(2)
-    field = np.random.default_rng(0).random((24, 24, 24))
-    results = []
-    for threads in "12":
-        monkeypatch.setenv("OMP_NUM_THREADS", threads)
-        cells = Cells(positions, 3, None, cell)
-        results.append(integrate_cells(cells, np.zeros(3), cell / 24, [field]))
-    assert np.array_equal(*results)
+def test_rounding_does_not_add_up_over_many_images(monkeypatch):
+    cell, shape = np.diag([4.6, 4.6, 19.0]), (12, 12, 48)
+    positions = np.array([[0.0, 0, 0], [2.0, 2.3, 0.8]])
+    density = model_density(positions, [4, 4], cell, shape)
+    arguments = (Cells(positions, 3, None, cell), np.zeros(3), cell / np.array(shape)[:, None])
+    usual = integrate_cells(*arguments, [density])
+    monkeypatch.setitem(partition._NEIGHBOURS, 3, 3000)
+    np.testing.assert_allclose(integrate_cells(*arguments, [density]), usual, rtol=0, atol=1e-4)

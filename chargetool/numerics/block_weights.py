@@ -25,7 +25,7 @@ _NEGLIGIBLE_WEIGHT = 1e-4
 _SMOOTH_FACTOR = 0.04  # sum over atoms of weight times |log s| below which a factor is interpolated
 _STAKE_FLOOR = 0.03  # of an atom's largest weight, counted at every node: errors spread
 _SCREENING_ORDER = 3  # soft enough that a sliver of a sharper cell shows at some node
-_TAPER_START = 0.45  # of the sphere's radius
+_TAPER_START = 0.55  # of the sphere's radius
 
 
 def _taper(x: Array) -> Array:
@@ -150,12 +150,16 @@ def _log_switch(
     own: Array | slice,
     other: slice,
 ) -> Array:
-    """log s at the nodes, (nodes, own, other)."""
+    """log s at the nodes, (nodes, own, other).
+
+    From 1 - s, the other atom's s: the rounding of s itself would add up over far factors.
+    """
     inverse = becke.half_inverse(distances(positions[own], positions[other]))
-    adjustment = _single(cells.adjustment(atoms[own, None], atoms[other]))
-    u = becke.side(r_nodes[:, own, None], r_nodes[:, None, other], inverse, adjustment)
-    s = becke.switch(u, order)
-    return np.log(np.maximum(s, 1e-12, out=s), out=s)
+    adjustment = _single(cells.adjustment(atoms[other], atoms[own, None]))
+    u = becke.side(r_nodes[:, None, other], r_nodes[:, own, None], inverse, adjustment)
+    loss = becke.switch(u, order)
+    loss *= -(1 - 2e-6)  # keeps the logarithm finite
+    return np.log1p(loss, out=loss)
 
 
 def _pairs(

@@ -1,4 +1,8 @@
-"""Sums of fields on a regular grid over each atom's cell."""
+"""Sums of fields on a regular grid over each atom's cell.
+
+This runs on one thread: its array operations are so short that more threads only queue for the
+interpreter's lock, and were measured to be slower.
+"""
 
 from __future__ import annotations
 
@@ -12,7 +16,7 @@ from chargetool.numerics.block_weights import GAUSS_NODES, Block, UniformMedium,
 from chargetool.numerics.cells import Cells, molecular_weights
 from chargetool.numerics.coarsening import coarsen, lagrange_matrix
 from chargetool.numerics.lattice import images_near, pairs_within
-from chargetool.runtime import map_threads
+from chargetool.runtime import keep_work_arrays, tracked
 
 _FEW_ATOMS = 12  # up to here an isolated system takes the plain formula
 _FEW_POINTS = 100_000  # no grid is coarsened below this
@@ -29,6 +33,7 @@ Box = tuple[slice, ...]
 
 def integrate_cells(cells: Cells, origin: Array, steps: Array, fields: Sequence[Array]) -> Array:
     """(fields, atoms): the integral of w_atom times each field."""
+    keep_work_arrays()
     voxel = abs(np.linalg.det(steps))
     if cells.order is not None and fields[0].size > _FEW_POINTS:
         affordable = (voxel * fields[0].size / _FEW_POINTS) ** (1 / 3)
@@ -60,7 +65,10 @@ def _plain_sums(cells: Cells, origin: Array, steps: Array, fields: Sequence[Arra
         return np.einsum("fp,ap->fa", values, molecular_weights(cells, points))
 
     starts = range(0, fields[0].size, size)
-    return sum(map_threads(part, starts, "cells"), np.zeros((len(fields), len(cells.centres))))
+    return sum(
+        map(part, tracked(starts, "cells", len(starts))),
+        np.zeros((len(fields), len(cells.centres))),
+    )
 
 
 class _BlockSums:
@@ -85,7 +93,7 @@ class _BlockSums:
         self.atomic_volume = volume / len(cells.centres)
         if cells.order is not None:
             self.neighbours = _NEIGHBOURS.get(cells.order, _FEWEST_NEIGHBOURS)
-            self.neighbours *= 1 if cells.radii is None else 2
+            self.neighbours *= 1 if cells.radii is None else 4 if cells.order == 3 else 2
             if cells.lattice is None:
                 self.neighbours *= 4
             elif cells.order in (2, 3):
@@ -94,7 +102,8 @@ class _BlockSums:
     def total(self) -> Array:
         starts = [range(0, len(cuts), _BLOCKS_PER_TASK) for cuts in self.cuts]
         total = np.zeros((len(self.cells.centres), len(self.fields)))
-        for atoms, sums in map_threads(self._task, list(itertools.product(*starts)), "cells"):
+        tasks = list(itertools.product(*starts))
+        for atoms, sums in map(self._task, tracked(tasks, "cells", len(tasks))):
             np.add.at(total, atoms, sums)
         return total.T
 
