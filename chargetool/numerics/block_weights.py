@@ -158,8 +158,8 @@ def _log_switch(
     adjustment = _single(cells.adjustment(atoms[other], atoms[own, None]))
     u = becke.side(r_nodes[:, None, other], r_nodes[:, own, None], inverse, adjustment)
     loss = becke.switch(u, order)
-    loss *= -(1 - 2e-6)  # keeps the logarithm finite
-    return np.log1p(loss, out=loss)
+    s = np.subtract(1, loss, out=loss)
+    return np.log(np.maximum(s, 1e-12, out=s), out=s)
 
 
 def _pairs(
