@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import importlib
 import os
 import signal
@@ -70,4 +71,9 @@ def cli() -> None:
 def main() -> None:
     # As an exception, SIGTERM lets partial files be removed.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(TERMINATED))
-    cli(prog_name="chargetool")
+    # Imports make many objects and no garbage; searching them is a tenth of a short job.
+    gc.set_threshold(100_000)
+    try:
+        cli(prog_name="chargetool")
+    finally:
+        gc.freeze()

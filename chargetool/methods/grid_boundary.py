@@ -103,8 +103,8 @@ def _repeats_first_planes(values: Array) -> bool:
 def _without_image_atoms(grid: Grid) -> Grid:
     system = grid.system
     i, j, _ = pairs_within(system.positions, system.cell, SAME_PLACE)
-    copies = np.unique(j[(i < j) & (system.numbers[i] == system.numbers[j])])
-    if not len(copies):
+    copies = list(set(j[(i < j) & (system.numbers[i] == system.numbers[j])]))
+    if not copies:
         return grid
     keep = np.delete(np.arange(len(system)), copies)
     grid.notes.warnings.append(
@@ -130,8 +130,10 @@ def _bond_ratio(system: System) -> float:
     i, j, vectors = pairs_within(system.positions[real], system.cell, 4.6 * radii.max())
     nearest = np.full(len(radii), np.inf)
     np.minimum.at(nearest, i, np.linalg.norm(vectors, axis=1) / (radii[i] + radii[j]))
-    bonded = nearest[np.isfinite(nearest)]
-    return float(np.median(bonded)) if len(bonded) else np.nan
+    bonded = np.sort(nearest[np.isfinite(nearest)])  # np.median would import numpy.ma
+    return (
+        float(bonded[[(len(bonded) - 1) // 2, len(bonded) // 2]].mean()) if len(bonded) else np.nan
+    )
 
 
 def check_length_unit(grid: Grid, confirmed_as_is: bool, larger_fits: bool = False) -> None:

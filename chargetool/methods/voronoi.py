@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from chargetool.methods.density import prepared_density
 from chargetool.methods.partition import Partition, symmetrised
 from chargetool.methods.results import Fragments, component_columns, make_result
@@ -44,7 +42,7 @@ def voronoi(
         else:
             raise run.missing(DENSITY, WAVEFUNCTION)
         notes.settings |= partition.settings
-        if radii == "none" and len(np.unique(system.numbers)) > 1:
+        if radii == "none" and len(set(system.symbols)) > 1:
             notes.remarks.append(
                 "Cells ignore atomic size (O in water comes out positive); try --radii bragg."
             )

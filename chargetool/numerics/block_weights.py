@@ -158,8 +158,9 @@ def _log_switch(
     adjustment = _single(cells.adjustment(atoms[other], atoms[own, None]))
     u = becke.side(r_nodes[:, None, other], r_nodes[:, own, None], inverse, adjustment)
     loss = becke.switch(u, order)
-    s = np.subtract(1, loss, out=loss)
-    return np.log(np.maximum(s, 1e-12, out=s), out=s)
+    loss *= -(1 - 2e-6)  # keeps the logarithm finite
+    loss += 1
+    return np.log(loss, out=loss)  # log1p has no vector code for most processors
 
 
 def _pairs(

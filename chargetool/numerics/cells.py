@@ -87,7 +87,7 @@ def log_cell_functions(
     total = np.zeros_like(r_own)
     tiny = np.finfo(r_own.dtype).tiny
     # Up to 24 factors a logarithm: the largest product stays far above underflow.
-    chunk = int(np.clip(CACHE_ELEMENTS // r_own.size, 1, 24))
+    chunk = min(CACHE_ELEMENTS // r_own.size or 1, 24)
     for start in range(0, len(r_other), chunk):
         part = slice(start, start + chunk)
         bend = None if adjustment is None else adjustment[part]
