@@ -1,0 +1,99 @@
+"""The manual's commands run, and what it shows is what the program says."""
+
+import glob
+import json
+import re
+import shlex
+import shutil
+
+import pytest
+
+import chargetool
+from chargetool.limits import LIMITS
+from tests.support import DATA, HAS_PYSCF, ROOT, SAMPLES, invoke, spawn
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")), SAMPLES / "README.md"]
+
+
+def blocks(language):
+    return [
+        pytest.param(block, id=f"{page.stem}-{number}")
+        for page in PAGES
+        for number, block in enumerate(
+            re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.S)
+        )
+        if "chargetool" in block
+    ]
+
+
+@pytest.fixture
+def checkout(tmp_path, monkeypatch):
+    shutil.copytree(SAMPLES, tmp_path / "sample_data")
+    monkeypatch.chdir(tmp_path)
+
+
+def commands(block):
+    return [
+        shlex.split(call) for call in re.findall(r"\bchargetool (.*)", block.replace("\\\n", ""))
+    ]
+
+
+@pytest.mark.parametrize("block", blocks("sh"))
+def test_shell_examples(block, checkout):
+    for call in commands(block):
+        done = spawn(*(name for word in call for name in sorted(glob.glob(word)) or [word]))
+        if not HAS_PYSCF and "extra 'gaussian'" in done.stderr:
+            continue
+        assert done.returncode == 0, done.stderr
+        assert "FAILED" not in done.stdout
+
+
+@pytest.mark.parametrize("block", blocks("python"))
+def test_python_examples(block, checkout, capsys):
+    exec(block, {})
+    assert capsys.readouterr().out
+
+
+def test_the_readme_shows_real_output(checkout):
+    text = (ROOT / "README.md").read_text()
+    (call,) = commands(re.search(r"```sh\n(.*?)```", text, re.S)[1])
+    assert re.search(r"```text\n(.*?)```", text, re.S)[1].split() == invoke(*call)[1].split()
+
+
+def test_links_lead_somewhere():
+    for page in PAGES:
+        for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+            path = page.parent / target if target else page
+            assert path.exists(), (page, target)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", path.read_text(), re.M)
+                assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+def test_the_stated_limits_are_the_real_ones():
+    text = (ROOT / "docs" / "limits.md").read_text()
+    assert all(f"| {name} | {limit:,} |" in text for name, limit in LIMITS.items())
+
+
+def test_the_api_page_names_all_that_is_public():
+    text = (ROOT / "docs" / "python.md").read_text()
+    assert [name for name in chargetool.__all__ if f"`{name}" not in text] == ["__version__"]
+
+
+def test_the_oldest_versions_are_the_lower_bounds():
+    required = re.search(r"dependencies = \[(.*?)\]", (ROOT / "pyproject.toml").read_text(), re.S)[
+        1
+    ]
+    pinned = re.findall(r"^(\w+)==([\d.]+)\.0$", (ROOT / ".ci" / "oldest.txt").read_text(), re.M)
+    assert pinned == re.findall(r'"(\w+)>=([\d.]+)"', required)
+
+
+@pytest.mark.parametrize("path", sorted(DATA.glob("saved/*/*.json")), ids=lambda path: path.name)
+def test_results_saved_by_a_release_open_whole(path):
+    saved, read = json.loads(path.read_text()), chargetool.to_dict(chargetool.read_result(path))
+
+    def rounded(value):
+        return json.loads(json.dumps(value), parse_float=lambda text: round(float(text), 8))
+
+    for key in saved.keys() - {"schema", "version", "batch"}:
+        assert rounded(read[key]) == rounded(saved[key])
