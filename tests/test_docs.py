@@ -67,7 +67,9 @@ def test_links_lead_somewhere():
             assert path.exists(), (page, target)
             if anchor:
                 headings = re.findall(r"^#+ (.*)", path.read_text(), re.M)
-                assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+                assert anchor in [
+                    re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings
+                ]
 
 
 def test_the_stated_limits_are_the_real_ones():
@@ -81,9 +83,8 @@ def test_the_api_page_names_all_that_is_public():
 
 
 def test_the_oldest_versions_are_the_lower_bounds():
-    required = re.search(r"dependencies = \[(.*?)\]", (ROOT / "pyproject.toml").read_text(), re.S)[
-        1
-    ]
+    project = (ROOT / "pyproject.toml").read_text()
+    required = re.search(r"dependencies = \[(.*?)\]", project, re.S)[1]
     pinned = re.findall(r"^(\w+)==([\d.]+)\.0$", (ROOT / ".ci" / "oldest.txt").read_text(), re.M)
     assert pinned == re.findall(r'"(\w+)>=([\d.]+)"', required)
 
