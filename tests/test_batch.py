@@ -1,6 +1,7 @@
 """Many runs: the same summary however they are spread, and nothing lost to a kill."""
 
 import csv
+import gc
 import importlib.util
 import json
 import os
@@ -8,6 +9,7 @@ import shutil
 import signal
 import subprocess
 import time
+import weakref
 from pathlib import Path
 
 import numpy as np
@@ -199,3 +201,15 @@ def test_every_method_and_strict():
 def test_run_lists_as_people_save_them(encoding):
     text = f'Path\r\n# tonight\r\n\r\n  {RUNS[0]} \r\n"{RUNS[1]}";\r\né'
     assert parse_run_list(text.encode(encoding)) == [*RUNS[:2], "é"]
+
+
+@pytest.mark.parametrize("name", ["qe-water/density.cube.gz", "qe-water", "water/water.molden"])
+def test_a_finished_run_frees_its_data_without_the_garbage_collector(name):
+    run = chargetool.read(SAMPLES / name)
+    data = [weakref.ref(run.get(quantity)) for quantity in run.quantities]
+    gc.disable()
+    try:
+        del run
+        assert data and not any(reference() for reference in data)
+    finally:
+        gc.enable()

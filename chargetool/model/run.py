@@ -54,6 +54,7 @@ class Run:
     _loaders: dict[Quantity[Any], Callable[[], Any]] = field(default_factory=dict, repr=False)
     _lacking: dict[Quantity[Any], tuple[str, str]] = field(default_factory=dict, repr=False)
     _loaded: dict[Quantity[Any], Any] = field(default_factory=dict, repr=False)
+    _absorbed: list[Run] = field(default_factory=list, repr=False)  # their loaders need them alive
 
     @property
     def name(self) -> str:
@@ -95,6 +96,7 @@ class Run:
 
     def absorb(self, other: Run, prefer: tuple[Quantity[Any], ...] = ()) -> None:
         """Take from another file of the same calculation what this one lacks, and `prefer`."""
+        self._absorbed.append(other)
         self._loaders = other._loaders | self._loaders
         self._loaded |= {quantity: other.get(quantity) for quantity in prefer}
         self._lacking = other._lacking | self._lacking

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib
+import weakref
 from fnmatch import fnmatchcase
 from pathlib import Path
 
@@ -61,7 +62,9 @@ def _open(entry: Format, paths: list[Path], names: tuple[str, ...], options: Rea
         )
     run = Run(names, entry.name)
     with damage_located(str(paths[0]), entry.name):
-        importlib.import_module(f"chargetool.readers.{entry.module}").attach(run, paths, options)
+        reader = importlib.import_module(f"chargetool.readers.{entry.module}")
+        # Loaders refer to their run. In a cycle, the grids of past runs would pile up in a batch.
+        reader.attach(weakref.proxy(run), paths, options)
     return run
 
 
