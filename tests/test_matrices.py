@@ -7,6 +7,7 @@ from scipy import io, sparse
 
 import chargetool
 from chargetool.model.run import ORBITALS
+from chargetool.numerics.matrices import sandwich_diagonal
 from tests.support import SAMPLES, column, refusal_of, result_of, write_xyz
 
 FOLDER = SAMPLES / "matrices"
@@ -137,3 +138,17 @@ def test_orbital_lists_and_structures_as_people_save_them(encoding, tmp_path):
     files = arguments(orbitals=tmp_path / "ao.csv", structure=tmp_path / "M.XYZ")
     found, clean = (result_of("lowdin", *each, "--by=shell") for each in (files, arguments()))
     assert (found["atoms"], found["shells"]) == (clean["atoms"], clean["shells"])
+
+
+@pytest.mark.parametrize("size", [5, 256, 600])
+def test_the_folded_diagonal_is_that_of_the_full_product(size):
+    real, imaginary = np.random.default_rng(size).normal(size=(2, 2, size, size))
+    outer, inner = real + 1j * imaginary
+    outer = outer + outer.conj().T
+    for a, b in (
+        (outer, inner),
+        (outer.real, inner.real),
+        (outer.real, inner),
+        (outer, inner.real),
+    ):
+        assert sandwich_diagonal(a, b) == pytest.approx(np.diag(a @ b @ a).real, abs=1e-7)

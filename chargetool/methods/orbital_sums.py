@@ -56,9 +56,9 @@ def _k_sums(
         density, overlap = block.density, block.overlap
         if lowdin:
             root = square_root(mx.dense(overlap), density[0])
-            halves = [root @ mx.dense(part) for part in density]
-            gross = [np.einsum("mn,mn->m", half, root.conj()).real for half in halves]
-            full = [half @ root for half in halves] if bond_orders or whole else []
+            parts = [mx.dense(part) for part in density]
+            gross = [mx.sandwich_diagonal(root, part) for part in parts]
+            full = [root @ part @ root for part in parts] if bond_orders or whole else []
         else:
             products = [mx.with_transpose(part, overlap) for part in density]
             gross = [mx.row_sums(part) for part in products]

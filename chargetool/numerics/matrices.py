@@ -11,6 +11,7 @@ from chargetool.errors import InputError
 from chargetool.limits import require_memory
 
 ROUNDING = 1e-7  # a negative eigenvalue above -ROUNDING times the largest is rounding
+_STRIP = 256  # rows
 
 
 def dense(matrix: Any) -> Array:
@@ -87,6 +88,17 @@ def overlap_power(overlap: Array, power: float) -> tuple[Array, Array]:
     vectors *= np.maximum(values, 0) ** (power / 2)
     # A product with its own transpose takes half the work (syrk).
     return vectors @ (vectors.conj().T if np.iscomplexobj(vectors) else vectors.T), values
+
+
+def sandwich_diagonal(outer: Array, inner: Array) -> Array:
+    """Re diag(A B A) for a Hermitian A. Folding B onto one triangle halves the products."""
+    diagonal = np.zeros(len(outer))
+    for start in range(0, len(outer), _STRIP):
+        stop = start + _STRIP
+        folded = inner[start:stop, :stop].copy()
+        folded[:, :start] += inner[:start, start:stop].conj().T
+        diagonal += np.einsum("mn,mn->n", outer[start:stop].conj(), folded @ outer[:stop]).real
+    return diagonal
 
 
 def unpack_triangle(packed: Array, size: int) -> Array:
