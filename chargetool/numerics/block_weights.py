@@ -58,7 +58,7 @@ class UniformMedium:
                 # 1 - s is the other atom's s, which stays accurate where s rounds to 1.
                 bend = becke.size_adjustment(np.array(radius / other))
                 loss = becke.switch(becke.side(y, x + 0 * half_inverse, half_inverse, bend), order)
-                log_s = np.log1p(-np.minimum(loss, 1 - 1e-12))
+                log_s = np.log1p(-np.minimum(loss / becke.SCALE, 1 - 1e-12))
                 self._table[own] += count / volume * (log_s * measure).sum(axis=(1, 2))
 
     def log_factor(self, atoms: Array, r: Array, radius: float) -> Array:
@@ -93,20 +93,32 @@ def block_weights(
     first `contenders` can have a weight.
     """
     r_nodes = distances(block.nodes, positions)  # (nodes, neighbours)
+    r_first = r_nodes[:, :contenders].T.copy()
+    inverse = becke.half_inverse(distances(positions[:contenders], positions))
+    bend = _single(cells.adjustment(atoms[:contenders, None], atoms))  # both (own, other)
+
+    def pairs(own: Array | slice, other: Array | slice) -> tuple[Array, Array | None]:
+        """1 / 2R and a_ij as the kernels of cells.py take them: (other, own, 1)."""
+        picked = inverse[own][:, other].T[:, :, None].copy()
+        return picked, None if bend is None else bend[own][:, other].T[:, :, None].copy()
+
     first = slice(contenders)
     soft = min(cells.order or _SCREENING_ORDER, _SCREENING_ORDER)
-    log_s = _log_switch(cells, soft, r_nodes, atoms, positions, first, first)
-    screened = becke.normalised(log_s.sum(axis=2).T)
+    screened = becke.normalised(
+        becke.log_cell_functions(r_first, r_first, *pairs(first, first), soft)
+    )
     largest = screened.max(axis=1)
-    largest[r_nodes[:, first].min(axis=0) < 0.5 * block.radius] = 1.0
+    largest[r_first.min(axis=1) < 0.5 * block.radius] = 1.0
     own = np.flatnonzero(largest > _NEGLIGIBLE_WEIGHT)
     if len(own) == 1:
         return atoms[own], np.ones((1, len(block.points)))
     if cells.order is None:
-        near = np.arange(own[-1] + 1)
-        return atoms[own], becke.sharp_weights(*_pairs(cells, block, atoms, positions, own, near))
+        r = distances(positions[: own[-1] + 1], block.points)
+        return atoms[own], becke.sharp_weights(r[own], r, *pairs(own, slice(len(r))))
 
-    log_s = _log_switch(cells, cells.order, r_nodes, atoms, positions, own, slice(None))
+    log_s = _log_switch(
+        r_nodes, own, inverse[own], None if bend is None else bend[own], cells.order
+    )
     log_s[:, np.arange(len(own)), own] = 0
     stake = (screened[own] + _STAKE_FLOOR * largest[own, None]).T.astype(np.float32)
     is_near = np.einsum("pij,pi->pj", log_s, stake).min(axis=0) < -_SMOOTH_FACTOR
@@ -119,10 +131,12 @@ def block_weights(
         far += medium.log_factor(atoms[own], r_nodes[:, own], sphere)
     far += np.einsum("pij,pj->pi", log_s, share - is_near)
 
-    pairs = _pairs(cells, block, atoms, positions, own, np.flatnonzero(is_near))
-    log_p = becke.log_cell_functions(*pairs, cells.order)
+    near = np.flatnonzero(is_near)
+    r = distances(positions[near], block.points)
+    r_own = r[np.searchsorted(near, own)]
+    log_p = becke.log_cell_functions(r_own, r, *pairs(own, near), cells.order)
     slow = (far / _growth(r_nodes[:, own], cells.order)).astype(np.float32)
-    log_p += _growth(pairs[0], cells.order) * _interpolated(slow.T, block)
+    log_p += _growth(r_own, cells.order) * _interpolated(slow.T, block)
     return atoms[own], becke.normalised(log_p)
 
 
@@ -142,35 +156,18 @@ def _interpolated(at_nodes: Array, block: Block) -> Array:
 
 
 def _log_switch(
-    cells: Cells,
-    order: int,
-    r_nodes: Array,
-    atoms: Array,
-    positions: Array,
-    own: Array | slice,
-    other: slice,
+    r_nodes: Array, own: Array, inverse: Array, bend: Array | None, order: int
 ) -> Array:
-    """log s at the nodes, (nodes, own, other).
+    """log s at the nodes, (nodes, own, neighbours).
 
     From 1 - s, the other atom's s: the rounding of s itself would add up over far factors.
     """
-    inverse = becke.half_inverse(distances(positions[own], positions[other]))
-    adjustment = _single(cells.adjustment(atoms[other], atoms[own, None]))
-    u = becke.side(r_nodes[:, None, other], r_nodes[:, own, None], inverse, adjustment)
-    loss = becke.switch(u, order)
-    loss *= -(1 - 2e-6)  # keeps the logarithm finite
+    swapped = None if bend is None else -bend  # a_ji = -a_ij
+    y = becke.side(r_nodes[:, None], r_nodes[:, own, None], inverse, swapped)
+    loss = becke.switch(y, order)
+    loss *= -(1 - 2e-6) / becke.SCALE  # keeps the logarithm finite
     loss += 1
     return np.log(loss, out=loss)  # log1p has no vector code for most processors
-
-
-def _pairs(
-    cells: Cells, block: Block, atoms: Array, positions: Array, own: Array, near: Array
-) -> tuple[Array, Array, Array, Array | None]:
-    """The arguments of the kernels in cells.py; `own` is a subset of `near`."""
-    r = distances(positions[near], block.points)
-    inverse = becke.half_inverse(distances(positions[near], positions[own]))[:, :, None]
-    adjustment = _single(cells.adjustment(atoms[own, None], atoms[near, None, None]))
-    return r[np.searchsorted(near, own)], r, inverse, adjustment
 
 
 def _single(array: Array | None) -> Array | None:

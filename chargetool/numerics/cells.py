@@ -5,6 +5,7 @@
     p_i = prod_j s(nu_ij)             w_i = p_i / sum_k p_k
 
 In u = (1 - nu) / 2 the cubic reads u^2 (3 - 2u), which keeps a small s accurate in float32.
+The kernels work in y = sqrt(2) u, where it is y^2 (3 / sqrt(2) - y): three passes over an array.
 """
 
 from __future__ import annotations
@@ -17,6 +18,7 @@ from chargetool.arrays import Array
 from chargetool.numerics.lattice import distances
 
 CACHE_ELEMENTS = 2**17  # of one work array
+SCALE = 2**0.5  # y / u
 _TIE = 2e-5  # in nu: what six-digit coordinates leave of an exact tie
 _CANDIDATES = 32  # nearest atoms that can have a weight at a point of a molecule
 
@@ -46,28 +48,26 @@ def half_inverse(separations: Array) -> Array:
 
 
 def side(r_own: Array, r_other: Array, half_inverse_r: Array, adjustment: Array | None) -> Array:
-    """u = (1 - nu) / 2, broadcast: 1 at the own atom, 0 at the other."""
-    u = r_other - r_own
-    u *= half_inverse_r
-    u += 0.5
+    """y, broadcast: SCALE at the own atom, 0 at the other."""
+    y = r_other - r_own
+    y *= SCALE * half_inverse_r
+    y += SCALE / 2
     if adjustment is not None:
-        bend = 1 - u
-        bend *= u
-        bend *= 2 * adjustment
-        u -= bend
-    return u
+        bend = SCALE - y
+        bend *= y
+        bend *= SCALE * adjustment
+        y -= bend
+    return y
 
 
-def switch(u: Array, order: int) -> Array:
-    """s(u), in place. With y = sqrt(2) u the cubic is y^2 (3 / sqrt(2) - y): three passes."""
-    u *= 2**0.5
-    factor = np.empty_like(u)
+def switch(y: Array, order: int) -> Array:
+    """SCALE times s, in place."""
+    factor = np.empty_like(y)
     for _ in range(order):
-        np.subtract(3 / 2**0.5, u, out=factor)
-        u *= u
-        u *= factor
-    u *= 0.5**0.5
-    return u
+        np.subtract(3 / SCALE, y, out=factor)
+        np.square(y, out=y)
+        y *= factor
+    return y
 
 
 def normalised(log_cells: Array) -> Array:
@@ -91,8 +91,9 @@ def log_cell_functions(
     for start in range(0, len(r_other), chunk):
         part = slice(start, start + chunk)
         bend = None if adjustment is None else adjustment[part]
-        u = side(r_own, r_other[part, None], half_inverse_r[part], bend)
-        product = switch(u, order).prod(axis=0)
+        y = side(r_own, r_other[part, None], half_inverse_r[part], bend)
+        product = switch(y, order).prod(axis=0)
+        product *= SCALE ** -len(y)
         total += np.log(np.maximum(product, tiny, out=product), out=product)
     return total
 
@@ -101,11 +102,11 @@ def sharp_weights(
     r_own: Array, r_other: Array, half_inverse_r: Array, adjustment: Array | None
 ) -> Array:
     """A point goes to the atom that is farthest inside its worst boundary; ties are shared."""
-    worst = np.ones_like(r_own)
+    worst = np.full_like(r_own, SCALE)
     for j, r_j in enumerate(r_other):
-        u = side(r_own, r_j, half_inverse_r[j], None if adjustment is None else adjustment[j])
-        np.minimum(worst, u, out=worst)
-    winners = worst >= worst.max(axis=0) - _TIE / 2
+        y = side(r_own, r_j, half_inverse_r[j], None if adjustment is None else adjustment[j])
+        np.minimum(worst, y, out=worst)
+    winners = worst >= worst.max(axis=0) - _TIE * SCALE / 2
     return winners / winners.sum(axis=0)
 
 

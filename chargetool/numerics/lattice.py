@@ -24,11 +24,11 @@ def plane_densities(cell: Array) -> Array:
 
 def distances(first: Array, second: Array) -> Array:
     """(len(first), len(second)), by differences: no cancellation, and no threads of BLAS."""
-    squares = np.zeros((len(first), len(second)), np.result_type(first, second))
-    for a, b in zip(first.T, np.ascontiguousarray(second.T)):
-        difference = a[:, None] - b
-        difference *= difference
-        squares += difference
+    differences = (a[:, None] - b for a, b in zip(first.T, np.ascontiguousarray(second.T)))
+    squares = next(differences).astype(np.result_type(first, second, np.float32), copy=False)
+    np.square(squares, out=squares)
+    for difference in differences:
+        squares += np.square(difference, out=difference)
     return np.sqrt(squares, out=squares)
 
 

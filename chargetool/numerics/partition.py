@@ -27,6 +27,7 @@ _EMPTY = 1e-7  # blocks that together hold this share of a field go to their nea
 _CONTENDERS = 26
 _NEIGHBOURS = {2: 800, 3: 200, 4: 80}  # by order; 1 - s falls as R^-(2^order)
 _FEWEST_NEIGHBOURS = 48
+_BUFFER = 512  # elements; with more, NumPy copies the short rows of a broadcast into its buffer
 
 Box = tuple[slice, ...]
 
@@ -42,7 +43,11 @@ def integrate_cells(cells: Cells, origin: Array, steps: Array, fields: Sequence[
     # Below order 3 the factors of a molecule's far atoms are too large to interpolate.
     if cells.lattice is None and (len(cells.centres) <= _FEW_ATOMS or cells.order in (1, 2)):
         return voxel * _plain_sums(cells, origin, steps, fields)
-    return voxel * _BlockSums(cells, origin, steps, fields).total()
+    usual = np.setbufsize(_BUFFER)
+    try:
+        return voxel * _BlockSums(cells, origin, steps, fields).total()
+    finally:
+        np.setbufsize(usual)
 
 
 def resolving_spacing(cells: Cells, order: int) -> float:
