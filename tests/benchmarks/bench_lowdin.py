@@ -29,7 +29,9 @@ def run():
     Path("orbitals.txt").write_text("\n".join(map(str, atoms + 1)))
     write_xyz("water.xyz", mol.elements, positions)
     files = "--overlap S.npy --density P.npy --orbitals orbitals.txt --structure water.xyz"
-    ours, peer = side_by_side(tool("lowdin", *files.split(), "--format", "json"), python(PEER))
+    ours, peer = side_by_side(
+        tool("lowdin", *files.split(), "--format", "json"), python(PEER), repeats=15
+    )
     report_ratio(f"lowdin, {mol.nao} orbitals / PySCF's lo.orth.lowdin", ours, peer, 0.75)
     error = np.abs(column(ours.json(), "population") - np.bincount(atoms, np.load("peer.npy")))
     report("the same, largest difference in e", error.max(), 1e-8)
