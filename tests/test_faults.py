@@ -9,6 +9,7 @@ import signal
 import struct
 import subprocess
 import sys
+import threading
 import time
 from pathlib import Path
 
@@ -174,6 +175,9 @@ def on_a_terminal(*call, **env):
         [*TOOL, *map(str, call)], stdout=slave, stderr=slave, env=environment
     )
     os.close(slave)
+    deadline = threading.Timer(60, process.kill)  # a failed test must not hang the suite
+    deadline.daemon = True
+    deadline.start()
     return process, master
 
 
