@@ -161,6 +161,15 @@ def test_water_from_free_atoms_as_in_the_paper():
     assert "--reference H=" in refusal_of(*call, atoms[0], status=2)
 
 
+def test_a_check_names_its_unit_in_a_table_of_another():
+    _, out, _ = invoke("eda", SAMPLES / "qe-water", "--energy-unit", "ev")
+    printed = (SAMPLES / "qe-water/pw-energies.txt").read_text()
+    rydberg = float(re.search(r"total energy\s+=\s+(\S+)", printed)[1])
+    shown = re.search(r"check total energy: ok \((\S+), .* hartree\)", out)[1]
+    assert float(shown) == pytest.approx(rydberg / 2, abs=1e-5)
+    assert re.search(r"check electrons: .*\d\)", out)
+
+
 @needs_pyscf
 @pytest.mark.parametrize("xc", ["hf", "pbe0", "camb3lyp", "hse06", "tpss", "blyp"])
 def test_open_shells_with_any_functional_and_an_ecp(xc, tmp_path):

@@ -65,9 +65,11 @@ def print_result(
     for check in document["checks"]:
         verdict = "ok" if check["passed"] else "FAILED"
         value, expected = (_cell("", float(check[k]), "", 6) for k in ("value", "expected"))
+        # Checks keep the unit of their tolerance, whatever --energy-unit says.
+        of_energy = document["method"] == "eda" and check["name"].endswith((" energy", " sum"))
         console.print(
-            f"check {printable(check['name'])}: {verdict} "
-            f"({value}, expected {expected} +/- {check['tolerance']:.2g})",
+            f"check {printable(check['name'])}: {verdict} ({value}, expected {expected} "
+            f"+/- {check['tolerance']:.2g}{' hartree' if of_energy else ''})",
             style="green" if check["passed"] else "bold red",
         )
     for remark in document["remarks"]:
