@@ -163,8 +163,9 @@ def _log_switch(
     From 1 - s, the other atom's s: the rounding of s itself would add up over far factors.
     """
     swapped = None if bend is None else -bend  # a_ji = -a_ij
-    y = becke.side(r_nodes[:, None], r_nodes[:, own, None], inverse, swapped)
-    loss = becke.switch(y, order)
+    work = becke.work_arrays((len(r_nodes), *inverse.shape), r_nodes.dtype)
+    y = becke.side(r_nodes[:, None], r_nodes[:, own, None], inverse, swapped, work)
+    loss = becke.switch(y, order, work[1])
     loss *= -(1 - 2e-6) / becke.SCALE  # keeps the logarithm finite
     loss += 1
     return np.log(loss, out=loss)  # log1p has no vector code for most processors

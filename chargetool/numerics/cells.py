@@ -10,6 +10,8 @@ The kernels work in y = sqrt(2) u, where it is y^2 (3 / sqrt(2) - y): three pass
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,6 +21,7 @@ from chargetool.numerics.lattice import distances
 
 CACHE_ELEMENTS = 2**17  # of one work array
 SCALE = 2**0.5  # y / u
+_CACHE_LINE = 64  # bytes
 _TIE = 2e-5  # in nu: what six-digit coordinates leave of an exact tie
 _CANDIDATES = 32  # nearest atoms that can have a weight at a point of a molecule
 
@@ -47,24 +50,38 @@ def half_inverse(separations: Array) -> Array:
     return np.divide(0.5, separations, out=np.zeros_like(separations), where=separations > 0)
 
 
-def side(r_own: Array, r_other: Array, half_inverse_r: Array, adjustment: Array | None) -> Array:
-    """y, broadcast: SCALE at the own atom, 0 at the other."""
-    y = r_other - r_own
+def work_arrays(shape: tuple[int, ...], dtype: np.dtype) -> tuple[Array, Array]:
+    """Two arrays that start on a cache line: NumPy's own do not, which splits its vector stores."""
+    size = math.prod(shape) * dtype.itemsize
+    stride = size + -size % _CACHE_LINE
+    memory = np.empty(2 * stride + _CACHE_LINE, np.uint8)
+    start = -memory.ctypes.data % _CACHE_LINE
+    return np.ndarray(shape, dtype, memory, start), np.ndarray(shape, dtype, memory, start + stride)
+
+
+def side(
+    r_own: Array,
+    r_other: Array,
+    half_inverse_r: Array,
+    adjustment: Array | None,
+    work: Sequence[Array | None] = (None, None),
+) -> Array:
+    """y, broadcast: SCALE at the own atom, 0 at the other. It is left in work[0]."""
+    y = np.subtract(r_other, r_own, out=work[0])
     y *= SCALE * half_inverse_r
     y += SCALE / 2
     if adjustment is not None:
-        bend = SCALE - y
+        bend = np.subtract(SCALE, y, out=work[1])
         bend *= y
         bend *= SCALE * adjustment
         y -= bend
     return y
 
 
-def switch(y: Array, order: int) -> Array:
-    """SCALE times s, in place."""
-    factor = np.empty_like(y)
+def switch(y: Array, order: int, factor: Array | None = None) -> Array:
+    """SCALE times s, in place; `factor` is a work array."""
     for _ in range(order):
-        np.subtract(3 / SCALE, y, out=factor)
+        factor = np.subtract(3 / SCALE, y, out=factor)
         np.square(y, out=y)
         y *= factor
     return y
@@ -88,11 +105,15 @@ def log_cell_functions(
     tiny = np.finfo(r_own.dtype).tiny
     # Up to 24 factors a logarithm: the largest product stays far above underflow.
     chunk = min(CACHE_ELEMENTS // r_own.size or 1, 24)
+    whole = work_arrays((min(chunk, len(r_other)), *r_own.shape), r_own.dtype)
     for start in range(0, len(r_other), chunk):
         part = slice(start, start + chunk)
         bend = None if adjustment is None else adjustment[part]
-        y = side(r_own, r_other[part, None], half_inverse_r[part], bend)
-        product = switch(y, order).prod(axis=0)
+        work = [array[: len(r_other) - start] for array in whole]
+        y = side(r_own, r_other[part, None], half_inverse_r[part], bend, work)
+        # The last cubic is multiplied out: (prod y)^2 prod(3 / SCALE - y).
+        product = np.square(switch(y, order - 1, work[1]).prod(axis=0))
+        product *= np.subtract(3 / SCALE, y, out=y).prod(axis=0)
         product *= SCALE ** -len(y)
         total += np.log(np.maximum(product, tiny, out=product), out=product)
     return total
