@@ -7,6 +7,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import cache
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -69,6 +70,7 @@ def tracked(items: Iterable[T], label: str, total: int) -> Iterator[T]:
         report_progress(label, done, total)
 
 
+@cache  # later calls would clear the whole block
 def keep_work_arrays() -> None:
     """Freeing one large block makes glibc keep smaller ones, and not fault each in anew."""
     bytes(2**25 - 2**16)
