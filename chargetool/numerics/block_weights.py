@@ -11,6 +11,7 @@ Few atoms have a weight in a block, but hundreds enter as factors of those. So:
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -78,6 +79,12 @@ class Block:
     interpolation: tuple[Array, Array]  # (16, n2 * n3) and (n1, 4)
     radius: float
 
+    @cached_property
+    def padded_points(self) -> Array:
+        """So many that each row of a work array starts on a cache line."""
+        missing = -len(self.points) % (becke.CACHE_LINE // self.points.itemsize)
+        return np.pad(self.points, ((0, missing), (0, 0)))
+
 
 def block_weights(
     cells: Cells,
@@ -132,9 +139,10 @@ def block_weights(
     far += np.einsum("pij,pj->pi", log_s, share - is_near)
 
     near = np.flatnonzero(is_near)
-    r = distances(positions[near], block.points)
+    r = distances(positions[near], block.padded_points)
     r_own = r[np.searchsorted(near, own)]
     log_p = becke.log_cell_functions(r_own, r, *pairs(own, near), cells.order)
+    log_p, r_own = log_p[:, : len(block.points)], r_own[:, : len(block.points)]
     slow = (far / _growth(r_nodes[:, own], cells.order)).astype(np.float32)
     log_p += _growth(r_own, cells.order) * _interpolated(slow.T, block)
     return atoms[own], becke.normalised(log_p)

@@ -21,7 +21,7 @@ from chargetool.numerics.lattice import distances
 
 CACHE_ELEMENTS = 2**17  # of one work array
 SCALE = 2**0.5  # y / u
-_CACHE_LINE = 64  # bytes
+CACHE_LINE = 64  # bytes
 _TIE = 2e-5  # in nu: what six-digit coordinates leave of an exact tie
 _CANDIDATES = 32  # nearest atoms that can have a weight at a point of a molecule
 
@@ -53,9 +53,9 @@ def half_inverse(separations: Array) -> Array:
 def work_arrays(shape: tuple[int, ...], dtype: np.dtype) -> tuple[Array, Array]:
     """Two arrays that start on a cache line: NumPy's own do not, which splits its vector stores."""
     size = math.prod(shape) * dtype.itemsize
-    stride = size + -size % _CACHE_LINE
-    memory = np.empty(2 * stride + _CACHE_LINE, np.uint8)
-    start = -memory.ctypes.data % _CACHE_LINE
+    stride = size + -size % CACHE_LINE
+    memory = np.empty(2 * stride + CACHE_LINE, np.uint8)
+    start = -memory.ctypes.data % CACHE_LINE
     return np.ndarray(shape, dtype, memory, start), np.ndarray(shape, dtype, memory, start + stride)
 
 

@@ -20,7 +20,6 @@ from chargetool.runtime import keep_work_arrays, tracked
 
 _FEW_ATOMS = 12  # up to here an isolated system takes the plain formula
 _FEW_POINTS = 100_000  # no grid is coarsened below this
-_BLOCK_RADIUS = 2.3  # bohr, to the farthest corner
 _BLOCK_POINTS = 14  # at most, along an edge
 _BLOCKS_PER_TASK = 3  # along an edge; they share one search for neighbours
 _EMPTY = 1e-7  # blocks that together hold this share of a field go to their nearest atoms
@@ -76,15 +75,21 @@ def _plain_sums(cells: Cells, origin: Array, steps: Array, fields: Sequence[Arra
     )
 
 
+def _block_radius(cells: Cells) -> float:
+    """In bohr, to the farthest corner. Larger far factors need finer interpolation."""
+    if cells.order == 2:
+        return 1.38
+    return 2.6 if cells.radii is None else 2.3  # with radii, 2.6 costs LiH about 1e-3 e
+
+
 class _BlockSums:
     def __init__(self, cells: Cells, origin: Array, steps: Array, fields: Sequence[Array]) -> None:
         self.cells, self.origin, self.steps, self.fields = cells, origin, steps, fields
         self.cuts: list[list[slice]] = []
         lengths = np.linalg.norm(steps, axis=1)
         corners = np.array(list(itertools.product((-0.5, 0.5), repeat=3)))
-        edge = _BLOCK_RADIUS / np.linalg.norm(corners @ (steps / lengths[:, None]), axis=1).max()
-        if cells.order == 2:
-            edge *= 0.6  # far factors are larger, and must be interpolated better
+        reach = np.linalg.norm(corners @ (steps / lengths[:, None]), axis=1).max()
+        edge = _block_radius(cells) / reach
         for size, length in zip(fields[0].shape, lengths):
             width = np.clip(edge / length, 1, _BLOCK_POINTS)
             edges = np.linspace(0, size, max(1, round(size / width + 0.2)) + 1).round().astype(int)
