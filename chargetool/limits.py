@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import os
 from contextlib import suppress
-from pathlib import Path
 
+from chargetool.cgroups import memory_limit
 from chargetool.errors import InputError
 
 LIMITS = {
@@ -39,7 +39,7 @@ def require_count(
 
 def available_memory() -> float:
     """Bytes this process may use: the least of the machine's, its cgroups' and its rlimit."""
-    caps = [float("inf")]
+    caps = [memory_limit()]
     with suppress(AttributeError, ValueError, OSError):
         caps.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
     with suppress(ImportError):
@@ -48,13 +48,6 @@ def available_memory() -> float:
         soft = resource.getrlimit(resource.RLIMIT_AS)[0]
         if soft != resource.RLIM_INFINITY:
             caps.append(soft)
-    with suppress(OSError):
-        for entry in Path("/proc/self/cgroup").read_text().splitlines():
-            group = Path(entry.rpartition(":")[2].lstrip("/"))
-            for level in (group, *group.parents):
-                for name in (f"{level}/memory.max", f"memory/{level}/memory.limit_in_bytes"):
-                    with suppress(OSError, ValueError):
-                        caps.append(int(Path("/sys/fs/cgroup", name).read_text()))
     return min(caps)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -9,6 +10,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
 from typing import TypeVar
+
+from chargetool.cgroups import cpu_quota
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -21,16 +24,18 @@ _THREAD_VARIABLES = (
     "MKL_NUM_THREADS",
     "VECLIB_MAXIMUM_THREADS",
 )
+_quota = cache(cpu_quota)
 _chosen_threads = 0
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
 
 
 def allowed_cpus(*variables: str) -> int:
-    """The CPU affinity, lowered by each of the environment variables that holds a count."""
+    """The CPU affinity, lowered by a container's quota and by each variable that holds a count."""
     if hasattr(os, "sched_getaffinity"):
         count = len(os.sched_getaffinity(0))
     else:
         count = os.cpu_count() or 1
+    count = math.ceil(min(count, _quota()))
     for name in variables:
         value = os.environ.get(name, "").partition(",")[0].strip()
         if value.isdecimal() and int(value) > 0:

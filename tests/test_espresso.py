@@ -36,7 +36,7 @@ def assert_same_tables(found, expected, tables, tolerance):
                 np.testing.assert_allclose(a, b, 0, tolerance, err_msg=f"{table}.{key}")
 
 
-@pytest.mark.parametrize("name", sorted(path.stem for path in RUNS.glob("*.save")))
+@pytest.mark.parametrize("name", sorted(path.parent.stem for path in RUNS.glob("*/projwfc.txt")))
 def test_lowdin_from_wavefunctions_is_what_projwfc_prints(name, tmp_path):
     document = result_of("lowdin", copy_without(name, tmp_path, "atomic_proj*"))
     populations, spilling = printed_charges(RUNS / f"{name}.save" / "projwfc.txt")

@@ -4,7 +4,8 @@ import h5py
 import numpy as np
 import pytest
 
-from chargetool.readers.structure import read_structure
+import chargetool
+from chargetool.model.run import STRUCTURE
 from tests.support import BOHR, column, model_density, refusal_of, result_of, write_cube
 from tests.writers import write_vasp_grid
 
@@ -58,14 +59,27 @@ def test_a_cut_between_the_grids_does_not_lose_the_spin(tmp_path):
         assert "truncated" in refusal_of("voronoi", path)
 
 
+def test_a_padded_last_row(tmp_path, expected):
+    grid = [TOTAL * VOLUME]
+    path = write_vasp_grid(tmp_path / "sum", "NO", [1, 1], CELL * BOHR, FRACTIONAL, grid, False)
+    *lines, last = path.read_text().splitlines()
+    path.write_text("\n".join([*lines, last + " 0.0 0.0", ""]))
+    assert column(result_of("voronoi", path), "population") == pytest.approx(expected, abs=1e-5)
+    assert "density" in refusal_of("esp", path)
+    path.write_text("\n".join([*lines, last + " 0.0 0.1", ""]))
+    assert "more" in refusal_of("voronoi", path)
+
+
 def test_vaspwave(tmp_path, expected):
     with h5py.File(tmp_path / "vaspwave.h5", "w") as file:
         file["charge/charge"] = [TOTAL.T * VOLUME]
         group = file.create_group("structure/positions")
         group["ion_types"], group["number_ion_types"] = np.array([b"N ", b"O "]), [1, 1]
-        group["scale"], group["lattice_vectors"] = BOHR, CELL
+        group["scale"], group["lattice_vectors"] = [BOHR], CELL
         group["direct_coordinates"], group["position_ions"] = 1, FRACTIONAL
     assert column(result_of("voronoi", tmp_path), "population") == pytest.approx(expected, abs=1e-5)
+    renamed = result_of("voronoi", (tmp_path / "vaspwave.h5").rename(tmp_path / "run7"))
+    assert column(renamed, "population") == pytest.approx(expected, abs=1e-5)
 
 
 @pytest.mark.parametrize(
@@ -79,7 +93,7 @@ def test_vaspwave(tmp_path, expected):
 )
 def test_poscar_spellings(text, tmp_path):
     (tmp_path / "POSCAR").write_text(text)
-    atoms = read_structure(tmp_path / "POSCAR").to_atoms()
+    atoms = chargetool.read(tmp_path / "POSCAR").get(STRUCTURE).to_atoms()
     assert atoms.get_chemical_symbols() == ["O", "H"]
     assert atoms.cell.array == pytest.approx(4 * np.eye(3))
     assert atoms.positions[1] == pytest.approx([1, 0, 0])

@@ -24,7 +24,14 @@ if TYPE_CHECKING:
     from chargetool.batch import Job, Pool
     from chargetool.batch_folder import BatchFolder
 
-_ALLOCATION = ("SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE", "NSLOTS", "NCPUS", "LSB_DJOB_NUMPROC")
+_ALLOCATION = (
+    "SLURM_CPUS_PER_TASK",
+    "SLURM_CPUS_ON_NODE",
+    "NSLOTS",
+    "NCPUS",
+    "PBS_NUM_PPN",
+    "LSB_DJOB_NUMPROC",
+)
 _WARNINGS_SHOWN = 10
 
 

@@ -60,7 +60,7 @@ command = MethodCommand(
         *options.partition(order=3, radii="none"),
         *options.GRID_FILE,
         *options.SYSTEM,
-        options.INPUT_FORMAT,
+        *options.READING,
     ],
     help="""The charges of several methods side by side.
 

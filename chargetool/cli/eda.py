@@ -61,7 +61,7 @@ command = MethodCommand(
         *options.DENSITY_FILE,
         *options.GRID_FILE,
         *options.SYSTEM,
-        options.INPUT_FORMAT,
+        *options.READING,
     ],
     help="""The total energy by atom and term.
 

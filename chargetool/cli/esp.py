@@ -16,8 +16,9 @@ def _named_charge(text: str) -> tuple[str, float]:
 
 def compute(inputs: tuple[str, ...], settings: Settings) -> chargetool.Result:
     run = Reader(settings).main(inputs)
+    points_unit = settings.pop("points_unit")
     if settings["points"]:
-        settings["points"] = chargetool.read_points(settings["points"])
+        settings["points"] = chargetool.read_points(settings["points"], length_unit=points_unit)
     fragments = settings["fragments"] = dict(settings["fragments"] or {})
     for name in settings["fragment_charges"] or {}:
         with suppress(ValueError):  # a list of atoms is a fragment of that name
@@ -48,6 +49,11 @@ command = MethodCommand(
             type=options.PATH,
             help="Fit on these points: x y z in angstrom, then optionally the potential.",
         ),
+        option(
+            "--points-unit",
+            type=options.choice(*options.LENGTHS),
+            help="The unit of the coordinates of --points, if it is not angstrom.",
+        ),
         option("--resp", is_flag=True, help="The two-stage restrained fit."),
         option(
             "--equivalent",
@@ -75,7 +81,7 @@ command = MethodCommand(
         ),
         *options.GRID_FILE,
         *options.SYSTEM,
-        options.INPUT_FORMAT,
+        *options.READING,
     ],
     help="""Point charges fitted to the electrostatic potential, or RESP.
 

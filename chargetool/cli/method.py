@@ -113,7 +113,8 @@ class Reader:
     def __init__(self, settings: Settings) -> None:
         self._format = settings.pop("input_format", None)
         self._dataset = settings.pop("dataset", None)
-        self._units = {name: settings.pop(name, None) for name in ("length_unit", "density_unit")}
+        shared = ("length_unit", "density_unit", "scf_density")
+        self._units = {name: settings.pop(name) for name in shared if name in settings}
         self._matrices = {
             name: settings.pop(name) for name in options.MATRIX_OPTIONS if name in settings
         }
@@ -127,7 +128,9 @@ class Reader:
             raise OptionError("bare matrices take the place of INPUT", "Give one or the other.")
         if missing := [f"--{name}" for name, value in self._matrices.items() if not value]:
             raise OptionError(f"bare matrices also need {', '.join(missing)}", "See --help.")
-        return chargetool.read_matrices(**self._matrices)
+        return chargetool.read_matrices(
+            **self._matrices, length_unit=self._units.get("length_unit")
+        )
 
     def open(self, path: str) -> Run:
         """A further file of the same program, in the same units."""

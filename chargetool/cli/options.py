@@ -39,13 +39,23 @@ INPUTS = click.Argument(["inputs"], nargs=-1, type=PATH, metavar="INPUT...")
 INPUT_FORMAT = option(
     "--input-format", metavar="NAME", help="The format, if the guess is wrong; see `formats`."
 )
+SCF_DENSITY = option(
+    "--scf-density", is_flag=True, help="The SCF density, where a correlated one is there too."
+)
+READING: Options = [INPUT_FORMAT, SCF_DENSITY]
+LENGTH_UNIT = option(
+    "--length-unit",
+    type=choice(*LENGTHS),
+    help="The unit of a grid's header or of a structure file, if it misleads.",
+)
 GRID_FILE: Options = [
     option("--dataset", type=int, metavar="N", help="Which of a grid file's data sets, from 1."),
+    LENGTH_UNIT,
     option(
-        "--length-unit", type=choice(*LENGTHS), help="The unit of a grid's header, if it misleads."
-    ),
-    option(
-        "--periodic/--no-periodic", default=None, help="The boundary, where the input does not say."
+        "--periodic/--no-periodic",
+        default=None,
+        callback=values.none_if_absent,
+        help="The boundary, where the input does not say.",
     ),
 ]
 DENSITY_FILE: Options = [
@@ -99,7 +109,7 @@ MATRICES: Options = [
 DENSITY_MATRIX = option(
     "--density", type=PATH, multiple=True, help="A bare density matrix; twice for up and down."
 )
-POPULATIONS: Options = [*DETAIL, *SYSTEM, INPUT_FORMAT, DENSITY_MATRIX, *MATRICES]
+POPULATIONS: Options = [*DETAIL, *SYSTEM, *READING, DENSITY_MATRIX, *MATRICES]
 
 
 def partition(order: int, radii: str) -> Options:

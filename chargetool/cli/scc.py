@@ -53,6 +53,7 @@ command = MethodCommand(
         options.ORBITAL_PAIRS,
         *options.SYSTEM,
         options.INPUT_FORMAT,
+        options.LENGTH_UNIT,
         option(
             "--hamiltonian", type=options.PATH, help="A bare H0 in hartree, in place of tables."
         ),

@@ -81,4 +81,10 @@ def merged(ctx: click.Context, param: click.Parameter, values: Any) -> dict[Any,
     return result or None
 
 
+def none_if_absent(ctx: click.Context, param: click.Parameter, value: Any) -> Any:
+    """Click 8.2.2 makes an absent on/off flag False, whatever its default."""
+    source = ctx.get_parameter_source(param.name or "")
+    return None if source is click.core.ParameterSource.DEFAULT else value
+
+
 NUMBER = Parsed("number", finite)

@@ -19,7 +19,7 @@ command = MethodCommand(
         *options.DENSITY_FILE,
         *options.GRID_FILE,
         *options.SYSTEM,
-        options.INPUT_FORMAT,
+        *options.READING,
     ],
     help="""Populations of fuzzy (Becke) or sharp Voronoi cells.
 

@@ -14,7 +14,7 @@ from chargetool.arrays import Array
 from chargetool.model.planewave import FourierSeries, PlaneWaveRun, Pseudopotential, Radial
 from chargetool.numerics.fourier import structure_phases
 from chargetool.numerics.harmonics import condon_shortley, real_harmonics
-from chargetool.numerics.radial import BesselTable, simpson_weights, truncated_weights
+from chargetool.numerics.radial import BesselTable, truncated_weights
 
 _ELEMENTS_AT_ONCE = 2**20
 
@@ -53,7 +53,7 @@ class AtomicWaves:
         return cls(
             run,
             list(map(own, pseudos)),
-            [simpson_weights(p.dr, p.projector_points) for p in pseudos],
+            [p.projector_weights for p in pseudos],
         )
 
     def __len__(self) -> int:

@@ -34,6 +34,7 @@ def prepared_density(
             raise OptionError("the input has a spin density of its own", "Drop --spin-density.")
         grid = replace(grid, spin=(companion_values(grid, spin_density),))
     grid = with_boundary(grid, periodic)
+    one_spin = grid.one_spin and not grid.spin
     grid = replace(grid, system=cores.with_user_values(grid.system, valence, charge))
     grid.system.require_apart()
 
@@ -50,6 +51,13 @@ def prepared_density(
     notes = grid.notes
     if cusps and abs(electrons - grid.system.numbers.sum() + (grid.system.charge or 0)) > tolerance:
         tolerance = -1.0  # the count is off by chance amounts, and can confirm nothing
+    if one_spin:
+        notes.warnings.append(
+            "The file holds the density of one spin alone, so these are that spin's populations, "
+            "and there are no charges. Write the total density, or keep the other spin's file."
+        )
+        unknown = np.where(grid.system.ghosts, 0.0, np.nan)
+        return replace(grid, system=grid.system.with_valence(unknown))
     system = cores.settle_valence(
         grid.system, electrons, tolerance, notes, stated=grid.stated_valence
     )
@@ -60,6 +68,11 @@ def prepared_density(
             "checkpoint) instead, which is integrated on atom-centred grids."
         )
     cores.check_charge(system, electrons, 0.01 + 2e-4 * abs(electrons), notes)
+    if notes.settings.get("program") == "CP2K" and not notes.checks[-1].passed:
+        notes.warnings.append(
+            "CP2K's default STRIDE 2 is too coarse to count the electrons, and can distort the "
+            "cell. Write the cube with STRIDE 1."
+        )
     return replace(grid, system=system)
 
 
@@ -97,6 +110,10 @@ def _require_density(grid: Grid, electrons: float, tolerance: float, cusps: bool
             f"{negative:.3g} below zero, like an orbital, a potential or a difference density",
             f"{write} A spin density goes after --spin-density.",
         )
+    norm = float(np.einsum("ijk,ijk->", grid.values, grid.values)) * grid.voxel
+    orbital = InputError("the values square to 1: this is an orbital, not a density", write)
+    if grid.may_be_orbital and 0.9 < norm < 1.02:
+        raise orbital
     fits = _count_fits(grid, electrons, tolerance)
     converted = electrons / _PER_CUBIC_ANGSTROM
     converted_fits = _count_fits(grid, converted, 0.05 + 0.002 * converted)
@@ -116,13 +133,12 @@ def _require_density(grid: Grid, electrons: float, tolerance: float, cusps: bool
             f"The density may be per cubic angstrom, which would give {converted:.3f} electrons. "
             "If so, give --density-unit angstrom."
         )
-    norm = float(np.einsum("ijk,ijk->", grid.values, grid.values)) * grid.voxel
     if abs(norm - 1) < 0.02 and not cusps and not converted_fits and electrons > most - 4:
-        raise InputError("the values square to 1: this is an orbital, not a density", write)
+        raise orbital
     if electrons > (4 if cusps else 1.5) * most:
         raise InputError(
             f"the values integrate to {electrons:.4g}, more than these atoms can hold: a "
-            "potential, an orbital, or a density in another unit",
+            "potential, an orbital, or a density in another unit or times the cell's volume",
             f"{write} See also --density-unit and --length-unit.",
         )
 

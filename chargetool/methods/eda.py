@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -104,7 +104,7 @@ def _differences(
                 "For free atoms write --reference O=RUN.",
                 reference.name,
             )
-        _require_same_cores(system.valence, other.system.valence, reference)
+        _require_comparable(found, other, zip(*[range(len(system))] * 2), reference)
         return {
             name: found.terms[name] - other.terms[name]
             for name in found.terms
@@ -126,7 +126,8 @@ def _differences(
         real = ~atom.system.ghosts
         if np.array(atom.system.symbols)[real].tolist() != [symbol]:
             raise InputError(f"this is not one free {symbol} atom", "Check --reference.", run.name)
-        _require_same_cores(system.valence[symbols == symbol], atom.system.valence[real], run)
+        pairs = ((own, int(real.argmax())) for own in np.flatnonzero(symbols == symbol).tolist())
+        _require_comparable(found, atom, pairs, run)
         differences = {
             name: values - (symbols == symbol) * atom.terms[name].sum()
             for name, values in differences.items()
@@ -148,10 +149,26 @@ def _reference(
     return other
 
 
-def _require_same_cores(ours: Array, theirs: Array, run: Run) -> None:
-    if (np.abs(ours - theirs) > 1e-6).any():
-        raise InputError(
-            "its valences differ from the main run's, so the energies cannot be compared",
-            "Use the same pseudopotentials.",
-            run.name,
+def _require_comparable(
+    found: Decomposition, other: Decomposition, pairs: Iterable[tuple[int, ...]], run: Run
+) -> None:
+    """`pairs` are an atom of the main run and its counterpart in the reference."""
+    doubts = {}
+    for ours, theirs in pairs:
+        differ = abs(found.system.valence[ours] - other.system.valence[theirs]) > 1e-6
+        if found.cores and other.cores:
+            differ |= not np.allclose(found.cores[ours], other.cores[theirs], rtol=1e-5)
+            if found.bases[ours] != other.bases[theirs]:
+                doubts[found.system.name(ours)] = f"{other.bases[theirs]}, not {found.bases[ours]}"
+        if differ:
+            raise InputError(
+                f"the valence or pseudopotential of {found.system.name(ours)} differs from the "
+                "main run's, so the energies cannot be compared",
+                "Use the same pseudopotentials.",
+                run.name,
+            )
+    for name, difference in list(doubts.items())[:1]:
+        found.notes.warnings.append(
+            f"Reference {run.name}: {name} has {difference}. The differences hold that change of "
+            "basis too; use the same settings."
         )

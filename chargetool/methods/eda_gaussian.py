@@ -31,7 +31,7 @@ def require_supported(run: Run) -> GaussianWavefunction:
         kind = f"{found.correlated} densities" if found.correlated else "spinors"
         raise InputError(
             f"energies by atom are not supported for {kind}",
-            "Use a collinear Kohn-Sham or Hartree-Fock run.",
+            "Use a collinear Kohn-Sham or Hartree-Fock run, or give --scf-density.",
         )
     return found
 
@@ -67,6 +67,13 @@ def decompose(run: Run, request: Request) -> Decomposition:
         "ion": ion_shares(nuclei),
     }
     result = Decomposition(found.system, shares[: len(found.density)], terms, notes)
+    for atom in range(len(nuclei)):
+        sizes = [
+            [t.exponents.sum(), np.abs(t.coefficients).sum()] for t in found.ecp if t.atom == atom
+        ]
+        result.cores.append(np.append(np.reshape(sizes, (-1, 2)).sum(axis=0), 0))
+        functions = sum(len(shell.components) for shell in found.shells if shell.atom == atom)
+        result.bases.append(f"{functions} basis functions")
     if found.energy is None:
         notes.remarks.append("The file has no energy; compare the total with the program's output.")
     else:

@@ -17,7 +17,7 @@ from chargetool.methods.atomic_waves import AtomicWaves, inner_products, wave_ch
 from chargetool.methods.energy_terms import Decomposition, Request, ion_shares
 from chargetool.methods.ionic_fields import IonicFields
 from chargetool.methods.partition import symmetrised
-from chargetool.methods.projections import require_sampled_zone
+from chargetool.methods.projections import MOVED_ON, require_sampled_zone
 from chargetool.methods.wave_projector import plain_norms, require_normalised
 from chargetool.model.notes import Notes
 from chargetool.model.planewave import FourierSeries, PlaneWaveRun
@@ -44,6 +44,8 @@ def require_supported(run: Run) -> PlaneWaveRun:
             f"energies by atom are not supported for {kind} in plane waves",
             "Use a collinear run with an LDA or GGA.",
         )
+    if waves.moved:
+        raise InputError(MOVED_ON, "Run scf at the final geometry.")
     for quantity in (WAVES, FOURIER_DENSITY):
         if not run.has(quantity):
             raise run.missing(quantity)
@@ -60,7 +62,7 @@ def decompose(run: Run, request: Request) -> Decomposition:
             "Use an LDA or GGA.",
         )
     grid, ions = run.get(DENSITY), IonicFields(waves, run.get(FOURIER_DENSITY))
-    kinetic, nonlocal_shares = _sum_over_states(waves, run.get(WAVES))
+    kinetic, nonlocal_shares = _sum_over_states(waves, run.get(WAVES), ions.shape)
     n, spin = grid.values, grid.spin[0] if grid.spin else None
     fields = [
         kinetic,
@@ -83,12 +85,16 @@ def decompose(run: Run, request: Request) -> Decomposition:
     system = cores.with_user_values(waves.system, request.valence, request.charge)
     cores.check_charge(system, grid.integral(), 1e-5 * max(waves.electrons, 10), notes)
     found = Decomposition(system, symmetrised(grid, shares[4:]), terms, notes)
+    found.cores = [waves.pseudopotentials[kind].fingerprint for kind in waves.species]
+    found.bases = [f"cutoffs of {2 * waves.cutoffs[0]:g} and {2 * waves.cutoffs[1]:g} Ry"] * len(
+        system
+    )
     _compare_with_program(waves, found)
     return found
 
 
 def _sum_over_states(
-    waves: PlaneWaveRun, read: Callable[[int, int], FourierSeries]
+    waves: PlaneWaveRun, read: Callable[[int, int], FourierSeries], shape: tuple[int, ...]
 ) -> tuple[Array, Array]:
     """The kinetic energy density, sum w |grad psi|^2 / 2, and each atom's projector energy."""
     projectors = AtomicWaves.projectors(waves)
@@ -119,7 +125,7 @@ def _sum_over_states(
             energies[atom] += (own.conj() * (strengths[species] @ own)).real.sum(axis=0) @ weights
             norms += (own.conj() * (augmentation[species] @ own)).real.sum(axis=0)
         require_normalised(norms, k)
-    parts = [resampled(part, waves.grid_shape) for part in by_shape.values()]
+    parts = [resampled(part, shape) for part in by_shape.values()]
     return np.sum(parts, axis=0) / (2 * waves.volume), energies
 
 
@@ -137,12 +143,15 @@ def _compare_with_program(waves: PlaneWaveRun, found: Decomposition) -> None:
     total = sum(float(values.sum()) for values in found.terms.values())
     tolerance = 1e-4 + 2e-6 * waves.electrons
     advice = "Check --xc, and that the run converged tightly and its files belong together."
-    if not waves.extra_terms:
+    if waves.approximations:
+        advice = f"The run used {' and '.join(waves.approximations)}, which the terms here lack."
+    left = [name for name in waves.extra_terms if name in _EXTRA_TERMS]
+    if waves.extra_terms:  # the Makov-Payne correction is not in the total, and leaves nothing
+        found.summary |= {"remainder": own["total"] - total, "remainder_of": left}
+    if not left:
         notes.check("total energy", total, own["total"], tolerance, advice)
         return
-    names = " and ".join(_EXTRA_TERMS[name] for name in waves.extra_terms)
-    found.summary["remainder"] = own["total"] - total
-    found.summary["remainder_of"] = list(waves.extra_terms)
+    names = " and ".join(_EXTRA_TERMS[name] for name in left)
     notes.warnings.append(
         f"A remainder of {own['total'] - total:.6f} hartree, {names}, belongs to no atom: the "
         "atomic totals leave it out."

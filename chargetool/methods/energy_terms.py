@@ -48,6 +48,9 @@ class Decomposition:
     terms: dict[str, Array]  # (atoms,) each
     notes: Notes
     summary: dict[str, Any] = field(default_factory=dict)
+    # By atom, what a reference must share: a fingerprint of its pseudopotential, and its basis.
+    cores: list[Array] = field(default_factory=list)
+    bases: list[str] = field(default_factory=list)
 
 
 def ion_shares(system: System) -> Array:

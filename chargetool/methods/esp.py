@@ -10,10 +10,11 @@ from chargetool.arrays import Array
 from chargetool.errors import InputError, OptionError, require_choice
 from chargetool.limits import require_memory
 from chargetool.methods import valence as cores
+from chargetool.methods.esp_guards import check_chemistry
 from chargetool.methods.esp_quality import judge_fit
 from chargetool.methods.esp_samples import Rows, Sites
 from chargetool.methods.esp_source import PotentialSource
-from chargetool.methods.resp import equal_charge_rows, resp_charges, restraint_scale
+from chargetool.methods.resp import resp_charges, restraint_scale, with_equal_charges
 from chargetool.methods.results import Fragments, make_result
 from chargetool.model.notes import Notes
 from chargetool.model.points import Points
@@ -27,6 +28,7 @@ from chargetool.units import BOHR, DEBYE_PER_AU
 
 _FALLBACK_RADIUS = 2.0  # angstrom
 _PLOTTED_POINTS = 3000
+_DENSE_MESH = 8  # times the Merz-Kollman density
 
 
 def esp(
@@ -65,20 +67,28 @@ def esp(
         system, notes = source.system, source.notes
         real = ~system.ghosts
         sites = _sites(system, vdw, inner, outer, notes)
-        rows, targets = _constraint_rows(system, groups, fragments, fragment_charges, dipole, notes)
-        constraints = Constraints(rows[:, real], targets)
+        rows, targets = _constraint_rows(system, fragments, fragment_charges, dipole, notes)
+        untied = Constraints(rows[:, real], targets)
+        tied = _tied_sites(groups, system, notes)
+        constraints = with_equal_charges(untied, tied)
         equations, shown = _accumulate(source.rows(sites, potential, unit), sites)
 
         notes.settings["resp"] = resp
         if resp:
-            scale = 1.0 if points else restraint_scale(sites, equations.points)
-            notes.settings["restraint_scale"] = scale
-            fitted = resp_charges(equations, constraints, sites, scale)
+            density = restraint_scale(sites, equations.points)
+            if points and density > _DENSE_MESH:
+                notes.warnings.append(
+                    f"These are {density:.0f} times the points that RESP's constants assume, which "
+                    "all but switches the restraint off. Thin them, or drop --points."
+                )
+            scale = notes.settings["restraint_scale"] = 1.0 if points else density
+            fitted = resp_charges(equations, untied, tied, sites, scale)
         else:
             fitted = charge_fit.solve(equations, constraints)
         charges = np.zeros(len(system))
         charges[real] = fitted
         summary = judge_fit(equations, constraints, fitted, system, notes, resp)
+        check_chemistry(fitted, sites.system, notes)
         summary["dipole"] = charges @ system.positions
         if system.cell is not None or system.charge:
             notes.remarks.append("The dipole is that of the atoms as listed, about the origin.")
@@ -109,9 +119,16 @@ def _sites(
     return Sites(atoms, radii[real] / BOHR, inner, outer)
 
 
+def _tied_sites(groups: list[list[int]], system: System, notes: Notes) -> list[Array]:
+    """The groups of --equivalent, as places among the atoms that carry a charge."""
+    notes.settings |= {"equivalent": groups} if groups else {}
+    place = np.cumsum(~system.ghosts) - 1
+    members = [cores.atom_indices(group, system, "--equivalent") for group in groups]
+    return [place[atoms[~system.ghosts[atoms]]] for atoms in members]
+
+
 def _constraint_rows(
     system: System,
-    groups: list[list[int]],
     fragments: Mapping[str, list[int]],
     fragment_charges: Mapping[str, float] | None,
     dipole: Sequence[float] | None,
@@ -119,10 +136,8 @@ def _constraint_rows(
 ) -> tuple[Array, Array]:
     count = len(system)
     require_memory(80 * count**2, f"a fit of {count} charges")
-    equal = equal_charge_rows(
-        [cores.atom_indices(g, system, "--equivalent") for g in groups], count
-    )
-    rows, targets = [np.ones(count), *equal], [system.charge or 0.0, *np.zeros(len(equal))]
+    rows: list[Array] = [np.ones(count)]
+    targets = [system.charge or 0.0]
     for name, value in (fragment_charges or {}).items():
         if name not in fragments:
             raise OptionError(f"there is no fragment {name!r} to fix", "Define it with --fragment.")
@@ -135,7 +150,7 @@ def _constraint_rows(
             raise OptionError("a periodic system has no dipole to fix", "Drop --dipole.")
         rows += list(system.positions.T)
         targets += [component / DEBYE_PER_AU for component in dipole]
-    given = {"equivalent": groups, "fragment_charges": fragment_charges, "dipole": dipole}
+    given = {"fragment_charges": fragment_charges, "dipole": dipole}
     notes.settings |= {
         name: value for name, value in given.items() if value is not None and len(value)
     }

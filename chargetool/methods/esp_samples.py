@@ -100,7 +100,8 @@ def point_rows(points: Points, sites: Sites) -> Iterator[Rows]:
         if unit.max() > 2:
             raise InputError(
                 "a point lies within half a bohr of a nucleus",
-                "Points belong outside the atoms, in angstrom, in the structure's frame.",
+                "Points belong outside the atoms, in the structure's frame, and in angstrom "
+                "unless --points-unit bohr is given.",
                 points.name,
             )
         yield unit, points.potential[start : start + size]

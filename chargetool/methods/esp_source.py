@@ -6,9 +6,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from chargetool.errors import InputError, OptionError
+from chargetool.methods import esp_guards, molecule, potential_grid
 from chargetool.methods import esp_samples as sampling
-from chargetool.methods import molecule, potential_grid
 from chargetool.methods import valence as cores
+from chargetool.methods.bond_lengths import warn_of_impossible_bonds
 from chargetool.methods.esp_samples import Rows, Sites
 from chargetool.model.notes import Notes
 from chargetool.model.points import Points
@@ -27,6 +28,7 @@ class PotentialSource:
         charge: float | None,
     ) -> None:
         self._points, self._grid, self._wavefunction = points, None, None
+        self._computed = run.has(FOURIER_DENSITY)
         if run.has(WAVEFUNCTION):
             molecule.require_no_grid_options(periodic)
             found = self._wavefunction = molecule.settled(run, valence, charge)
@@ -46,6 +48,7 @@ class PotentialSource:
             if periodic and system.cell is None:
                 raise OptionError("--periodic needs a structure with a cell", "Give one.")
             system = replace(system, cell=None) if periodic is False else system
+            warn_of_impossible_bonds(system, self.notes)
         elif points is not None:
             raise InputError(
                 f"it has no fourth column with the potential, and {run.name} holds none",
@@ -57,6 +60,11 @@ class PotentialSource:
         else:
             raise run.missing(POTENTIAL, FOURIER_DENSITY, WAVEFUNCTION)
         system = cores.with_user_values(system, valence, charge)
+        if system.electrons is not None:
+            self.notes.warnings.append(
+                f"The run has {system.electrons:g} electrons but no valences, so its total charge "
+                f"was taken as {system.charge or 0:g}. Give --valence or --charge."
+            )
         self.system = replace(system, charge=system.charge or 0.0)
         self.notes.settings["charge"] = self.system.charge
 
@@ -66,14 +74,24 @@ class PotentialSource:
             notes.settings["shells"] = [sites.inner, sites.outer]
         else:
             notes.settings["points"] = points.name
+            esp_guards.warn_of_misplaced_points(points, sites, notes)
         if points is not None and points.potential is not None:
+            if points.unit is not None and unit is None:
+                cause = f"the header names the unit {points.unit}"
+                raise InputError(cause, f"Confirm it with --unit {points.unit}.", points.name)
             factor = potential_grid.conversion(potential or "esp", unit or "hartree", notes)
             points = replace(points, potential=factor * points.potential)
-        elif self._grid is not None:
-            factor = potential_grid.to_atomic_units(self._grid, potential, unit)
+            if self._wavefunction is not None:
+                esp_guards.compare_with_wavefunction(points, self._wavefunction, notes)
+        elif (grid := self._grid) is not None:
+            if self._computed:
+                factor = potential_grid.require_own_meaning(grid, potential, unit)
+            else:
+                factor = potential_grid.to_atomic_units(grid, potential, unit)
+                grid = potential_grid.as_ewald_sum(grid, factor) if grid.periodic else grid
             if points is None:
-                return sampling.grid_rows(self._grid, factor, sites)
-            points = sampling.from_grid(points, self._grid, factor)
+                return sampling.grid_rows(grid, factor, sites)
+            points = sampling.from_grid(points, grid, factor)
         else:
             assert self._wavefunction is not None
             if potential or unit:

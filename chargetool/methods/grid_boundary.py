@@ -5,14 +5,14 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-from ase.data import covalent_radii
 
 from chargetool.arrays import Array
 from chargetool.errors import InputError
+from chargetool.methods import bond_lengths as bonds
 from chargetool.model.grid import Grid
-from chargetool.model.system import SAME_PLACE, System
+from chargetool.model.notes import Notes
+from chargetool.model.system import SAME_PLACE
 from chargetool.numerics.lattice import pairs_within
-from chargetool.units import BOHR
 
 _FADED = 1e-3  # e/bohr^3 at the faces: the usual contour of a molecule's surface
 
@@ -41,6 +41,12 @@ def with_boundary(grid: Grid, periodic: bool | None, *, potential: bool = False)
 
 def _guess_boundary(grid: Grid, potential: bool, repeats: bool) -> bool:
     """A density fades towards the faces of an isolated box. A potential only fails to join up."""
+    if (potential or _face_peak(grid.values) > _FADED) and _images_collide(grid, repeats):
+        grid.notes.warnings.append(
+            "The box cuts out a part of the system: as a cell it would make atoms collide, so it "
+            "was taken as isolated. Write a box that holds all of it."
+        )
+        return False
     if potential:
         periodic = repeats or _joins_smoothly(grid.values)
         grid.notes.warnings.append(
@@ -53,6 +59,16 @@ def _guess_boundary(grid: Grid, potential: bool, repeats: bool) -> bool:
             "with --periodic; if the box has cut off an isolated system, widen it."
         )
     return periodic
+
+
+def _images_collide(grid: Grid, repeats: bool) -> bool:
+    """Whether the atoms have ordinary bonds as listed, and impossible ones to their images."""
+    listed = replace(grid.system, cell=None)
+    if bonds.nearest_ratios(listed).min() < bonds.TOO_SHORT:
+        return False
+    cell = grid.cell - repeats * grid.steps
+    as_cell = _without_image_atoms(replace(grid, system=replace(listed, cell=cell), notes=Notes()))
+    return bool(bonds.nearest_ratios(as_cell.system).min() < bonds.SHORTEST)
 
 
 def _warn_if_outside(grid: Grid) -> None:
@@ -87,6 +103,27 @@ def _joins_smoothly(values: Array) -> bool:
     )
 
 
+def breaks_at_faces(values: Array) -> bool:
+    """A clear step or kink across some face. By the median, so that nuclei on it do not count."""
+
+    def typical(planes: list[int], axis: int) -> float:
+        fourth = np.abs(np.diff(values.take(planes, axis, mode="wrap"), n=4, axis=axis)).sum(axis)
+        return float(np.sort(fourth, axis=None)[fourth.size // 2])
+
+    floor = 1e-5 * _face_peak(values)  # what rounding leaves
+    return any(
+        typical([-3, -2, -1, 0, 1, 2], axis)
+        > 8 * (floor + sum(typical(list(range(s, s + 6)), axis) for s in (0, -6)))
+        for axis in range(3)
+    )
+
+
+def _short_waves(values: Array, axis: int) -> float:
+    """The power of the shortest third of the waves along an axis."""
+    spectrum = np.fft.rfft(np.moveaxis(values, axis, -1)[::3, ::3])
+    return float(np.square(np.abs(spectrum[..., -max(1, spectrum.shape[-1] // 3) :])).mean())
+
+
 def _repeats_first_planes(values: Array) -> bool:
     """A mirror plane halfway between points also makes the ends equal; only a repeat has a kink."""
     if min(values.shape) < 7:
@@ -97,7 +134,12 @@ def _repeats_first_planes(values: Array) -> bool:
             return False
     kept = sum(_roughness(values, [-3, -2, -1, 0, 1, 2], axis) for axis in range(3))
     dropped = sum(_roughness(values, [-4, -3, -2, 0, 1, 2], axis) for axis in range(3))
-    return dropped < kept
+    # With nuclei on the faces of a coarse grid both are rough, and only the spectrum tells.
+    whole, cut = (
+        sum(_short_waves(part, axis) for axis in range(3))
+        for part in (values, values[:-1, :-1, :-1])
+    )
+    return dropped < kept or cut < 0.5 * whole
 
 
 def _without_image_atoms(grid: Grid) -> Grid:
@@ -121,21 +163,6 @@ def _without_image_atoms(grid: Grid) -> Grid:
     return replace(grid, system=kept, stated_valence=stated)
 
 
-def _bond_ratio(system: System) -> float:
-    """The median distance to the nearest atom, in sums of covalent radii; NaN for a lone atom."""
-    real = (system.numbers > 0) & ~system.ghosts
-    if not real.any():
-        return np.nan
-    radii = covalent_radii[system.numbers[real]] / BOHR
-    i, j, vectors = pairs_within(system.positions[real], system.cell, 4.6 * radii.max())
-    nearest = np.full(len(radii), np.inf)
-    np.minimum.at(nearest, i, np.linalg.norm(vectors, axis=1) / (radii[i] + radii[j]))
-    bonded = np.sort(nearest[np.isfinite(nearest)])  # np.median would import numpy.ma
-    return (
-        float(bonded[[(len(bonded) - 1) // 2, len(bonded) // 2]].mean()) if len(bonded) else np.nan
-    )
-
-
 def check_length_unit(grid: Grid, confirmed_as_is: bool, larger_fits: bool = False) -> None:
     """Angstrom read as bohr makes bonds 0.53 of their length; the reverse makes them 1.89.
 
@@ -143,8 +170,12 @@ def check_length_unit(grid: Grid, confirmed_as_is: bool, larger_fits: bool = Fal
     """
     if "length_unit" in grid.notes.settings or grid.stated_valence is None:
         return
-    ratio = _bond_ratio(grid.system)
-    if 0.66 < ratio < 1.55 or np.isnan(ratio) or (confirmed_as_is and ratio > 1):
+    ratio = bonds.typical_ratio(bonds.nearest_ratios(grid.system))
+    if (
+        bonds.TOO_SHORT < ratio < bonds.TOO_LONG
+        or np.isnan(ratio)
+        or (confirmed_as_is and ratio > 1)
+    ):
         return
     unit = "angstrom" if ratio < 1 else "bohr"
     cause = f"bonds come out at {ratio:.2f} of their usual length: the header seems to be in {unit}"

@@ -24,6 +24,7 @@ _ELEMENTS_AT_ONCE = 2**18
 class IonicFields:
     def __init__(self, run: PlaneWaveRun, density: FourierSeries) -> None:
         self._run, self._density = run, density
+        self.shape = density.grid_shape(run.grid_shape)
         self._g = np.linalg.norm(density.miller @ run.reciprocal, axis=1)
         self._inverse_g2 = np.divide(1, self._g**2, out=np.zeros_like(self._g), where=self._g > 0)
         forms = np.array([self._local_form(pseudo) for pseudo in run.pseudopotentials])
@@ -65,7 +66,7 @@ class IonicFields:
         return form
 
     def _on_grid(self, coefficients: Array) -> Array:
-        return to_grid(self._density.miller, coefficients, self._run.grid_shape, self._density.half)
+        return to_grid(self._density.miller, coefficients, self.shape, self._density.half)
 
     def local_potential(self) -> Array:
         return self._on_grid(self._local)

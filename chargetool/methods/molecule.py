@@ -31,7 +31,7 @@ def require_no_grid_options(periodic: bool | None, spin_density: Run | None = No
 
 def settled(run: Run, valence: cores.ByAtom | None, charge: float | None) -> GaussianWavefunction:
     """The run's wavefunction with its valences settled, and notes of its own."""
-    found = run.get(WAVEFUNCTION)
+    found = cores.matching_charge(run.get(WAVEFUNCTION), valence, charge)
     notes, system = found.notes.copy(), cores.with_user_values(found.system, valence, charge)
     system.require_apart()
     system = cores.settle_count(system, found.electrons, found.precision, notes, found.open_ended)

@@ -82,8 +82,13 @@ def _populations(
     fragments: Fragments | None,
 ) -> Result:
     with run.blamed():
-        local = local_orbitals(run, method)
+        local = cores.matching_charge(local_orbitals(run, method), valence, charge)
         notes = local.notes.copy()
+        if method == "lowdin" and local.orbitals.cartesian:
+            notes.warnings.append(
+                "Lowdin populations over Cartesian d or f functions change when the molecule is "
+                "rotated. Use pure functions, or compare only within one orientation."
+            )
         system = cores.with_user_values(local.system, valence, charge)
         columns, tables = population_tables(local, method, detail, notes)
 

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
-from chargetool.errors import InputError
-from chargetool.methods.grid_boundary import check_length_unit, with_boundary
+from chargetool.errors import InputError, OptionError
+from chargetool.methods.grid_boundary import breaks_at_faces, check_length_unit, with_boundary
 from chargetool.model.grid import Grid
 from chargetool.model.notes import Notes
-from chargetool.model.run import DENSITY, FOURIER_DENSITY, PLANE_WAVES, POTENTIAL, Run
+from chargetool.model.run import FOURIER_DENSITY, PLANE_WAVES, POTENTIAL, Run
+from chargetool.numerics.dipole_ramp import find_ramp
+from chargetool.numerics.lattice import plane_densities
 from chargetool.numerics.shells import within_spheres
 from chargetool.units import PER_HARTREE
 
@@ -22,7 +26,7 @@ def potential_grid(run: Run, periodic: bool | None) -> Grid:
         return with_boundary(_plane_wave_potential(run), periodic, potential=True)
     grid = with_boundary(run.get(POTENTIAL), periodic, potential=True)
     check_length_unit(grid, confirmed_as_is=False)
-    if run.has(DENSITY) and run.format in ("cube", "xsf"):  # the file does not say which it is
+    if grid.ambiguous:
         _require_potential(grid)
     return grid
 
@@ -41,7 +45,7 @@ def _plane_wave_potential(run: Run) -> Grid:
     return Grid(
         waves.system,
         np.zeros(3),
-        waves.cell / np.array(waves.grid_shape)[:, None],
+        waves.cell / np.array(fields.shape)[:, None],
         fields.local_potential() + fields.hartree_potential(),
         periodic=True,
         potential="electron-energy",
@@ -67,6 +71,38 @@ def _require_potential(grid: Grid) -> None:
         raise InputError("the values square to 1: this is an orbital, not a potential", remedy)
 
 
+def require_own_meaning(grid: Grid, potential: str | None, unit: str | None) -> float:
+    """`to_atomic_units` for a potential that was computed here, so that its meaning is certain."""
+    assert grid.potential and grid.unit
+    if potential not in (None, grid.potential) or unit not in (None, grid.unit):
+        raise OptionError(
+            "the potential of this run is computed here, so its sign and unit are known",
+            "Drop --potential and --unit.",
+        )
+    return conversion(grid.potential, grid.unit, grid.notes)
+
+
+def as_ewald_sum(grid: Grid, factor: float) -> Grid:
+    """A periodic potential without the ramp of a dipole correction; warns if it does not repeat."""
+    notes, values = grid.notes, grid.values
+    atoms = (grid.system.positions[~grid.system.ghosts] - grid.origin) @ np.linalg.inv(grid.steps)
+    for axis, density in enumerate(plane_densities(grid.steps)):
+        across = tuple({0, 1, 2} - {axis})
+        if ramp := find_ramp(factor * values.mean(axis=across), atoms[:, axis], 1 / density):
+            values = values - np.expand_dims(ramp[1], across) / factor
+            notes.settings["vacuum_step"] = abs(ramp[0])
+            notes.remarks.append(
+                f"The vacuum has two levels along axis {axis + 1}, {abs(ramp[0]):.4f} hartree/e "
+                "apart, as after a dipole correction. Its ramp was removed before the fit."
+            )
+    if notes.settings["boundary_from"] == "program" and breaks_at_faces(values):
+        notes.warnings.append(
+            "The potential does not join up across the cell's faces. If the run treated the "
+            "system as isolated, give --no-periodic; else write the grid with every point."
+        )
+    return replace(grid, values=values)
+
+
 def to_atomic_units(grid: Grid, potential: str | None, unit: str | None) -> float:
     """What turns the grid's values into the electrostatic potential in hartree/e."""
     notes, program = grid.notes, grid.notes.settings.get("program")
@@ -81,6 +117,12 @@ def to_atomic_units(grid: Grid, potential: str | None, unit: str | None) -> floa
         notes.warnings.append(
             "pp.x does not say what it wrote; plot_num=11 was assumed. Confirm with "
             "--potential electron-energy --unit rydberg."
+        )
+    if program in ("ABACUS", "ABINIT") and grid.ambiguous and not (potential and unit):
+        notes.warnings.append(
+            f"{program}'s cube does not say what it holds; the electrostatic potential, without "
+            f"exchange and correlation, was assumed. Confirm with --potential {grid.potential} "
+            f"--unit {grid.unit}."
         )
     sign = potential or grid.potential or seen
     if sign is None:

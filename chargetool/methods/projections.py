@@ -6,6 +6,7 @@ The orbitals span only part of each state; the rest is the spilling.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -24,6 +25,8 @@ from chargetool.numerics.harmonics import (
 from chargetool.numerics.matrices import overlap_power
 from chargetool.runtime import tracked
 
+MOVED_ON = "the atoms or the cell have moved since the last ionic step, whose states these are"
+
 # For a k-point: the overlap, and each spin's coefficients ([2,] orbitals, bands).
 Source = Callable[[int], tuple[Array, list[Array]]]
 
@@ -41,6 +44,10 @@ def require_sampled_zone(waves: PlaneWaveRun) -> None:
 def projected_orbitals(run: Run, need_overlap: bool) -> local.LocalOrbitals:
     waves, notes = run.get(PLANE_WAVES), Notes()
     require_sampled_zone(waves)
+    if waves.moved:
+        if waves.solved_positions is None:
+            raise InputError(MOVED_ON, "Run scf at the final geometry.")
+        waves = replace(waves, system=replace(waves.system, positions=waves.solved_positions))
     for pseudo in waves.pseudopotentials:
         if not pseudo.orbitals:
             raise InputError(

@@ -1,4 +1,4 @@
-"""The two stages of the restrained fit (Bayly et al., J. Phys. Chem. 97, 10269)."""
+"""The two stages of the restrained fit (Bayly et al., J. Phys. Chem. 97, 10269), as in Amber."""
 
 from __future__ import annotations
 
@@ -15,10 +15,10 @@ from chargetool.units import BOHR
 _FIRST_STAGE, _SECOND_STAGE = 0.0005, 0.001
 
 
-def equal_charge_rows(groups: Iterable[Array], count: int) -> Array:
-    unit = np.eye(count)
+def with_equal_charges(constraints: Constraints, groups: Iterable[Array]) -> Constraints:
+    unit = np.eye(len(constraints.particular))
     rows = [unit[group[0]] - unit[other] for group in groups for other in group[1:]]
-    return np.reshape(rows, (-1, count))
+    return constraints.extended(np.array(rows), np.zeros(len(rows))) if rows else constraints
 
 
 def restraint_scale(sites: Sites, points: int) -> float:
@@ -31,23 +31,27 @@ def restraint_scale(sites: Sites, points: int) -> float:
 
 
 def resp_charges(
-    equations: NormalEquations, constraints: Constraints, sites: Sites, scale: float
+    equations: NormalEquations,
+    constraints: Constraints,
+    tied: list[Array],
+    sites: Sites,
+    scale: float,
 ) -> Array:
+    """Stage 2 refits CH2 and CH3 groups. A tie that lies wholly among them holds only there."""
     system = sites.system
-    restrained = scale * (system.numbers != 1)
-    charges = solve_restrained(equations, constraints, _FIRST_STAGE * restrained)
-
-    # Refit four-bonded carbons that carry hydrogen, with the hydrogens of each made equal.
+    restrained, count = scale * (system.numbers != 1), len(system)
     i, j = system.bonds()
-    saturated = (system.numbers == 6) & (np.bincount(i, minlength=len(system)) == 4)
-    carried = saturated[i] & (system.numbers[j] == 1)
-    if not carried.any():
+    hydrogen = system.numbers[j] == 1
+    carbons = (system.numbers == 6) & (np.bincount(i, minlength=count) == 4)
+    carbons &= np.bincount(i[hydrogen], minlength=count) >= 2
+    refitted = carbons.copy()
+    refitted[j[carbons[i] & hydrogen]] = True
+
+    first = with_equal_charges(constraints, (g for g in tied if not refitted[g].all()))
+    charges = solve_restrained(equations, first, _FIRST_STAGE * restrained)
+    if not refitted.any():
         return charges
-    groups = [np.unique(j[carried & (i == carbon)]) for carbon in np.unique(i[carried])]
-    equal = equal_charge_rows(groups, len(system))
-    frozen = np.setdiff1d(np.arange(len(system)), [i[carried], j[carried]])
-    second = constraints.extended(
-        np.vstack([equal, np.eye(len(system))[frozen]]),
-        np.append(np.zeros(len(equal)), charges[frozen]),
-    )
+    hydrogens = [np.unique(j[hydrogen & (i == carbon)]) for carbon in np.flatnonzero(carbons)]
+    second = with_equal_charges(constraints, [*tied, *hydrogens])
+    second = second.extended(np.eye(count)[~refitted], charges[~refitted])
     return solve_restrained(equations, second, _SECOND_STAGE * restrained)

@@ -11,6 +11,7 @@ from chargetool.arrays import Array
 from chargetool.errors import InputError, OptionError
 from chargetool.limits import require_memory
 from chargetool.methods import valence as cores
+from chargetool.methods.bond_lengths import warn_of_impossible_bonds
 from chargetool.methods.populations import Detail, population_tables
 from chargetool.methods.results import Fragments, make_result
 from chargetool.methods.scc_loop import KPoint, Loop, Solution
@@ -87,6 +88,7 @@ def scc(
                 "scc needs a model", "Give --skf DIR, or --hamiltonian with --overlap."
             )
 
+        warn_of_impossible_bonds(system, notes)
         system = cores.with_user_values(system, valence, charge)
         hardness = cores.with_values(hardness, system, hubbard, "--hubbard")
         electrons = _electron_count(system, hardness, len(orbitals))

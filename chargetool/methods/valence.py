@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 from ase.data import atomic_numbers, chemical_symbols
@@ -15,6 +15,11 @@ from chargetool.errors import InputError, OptionError
 from chargetool.model.notes import Notes
 from chargetool.model.system import System
 
+if TYPE_CHECKING:
+    from chargetool.model.gaussian import GaussianWavefunction
+    from chargetool.model.orbitals import LocalOrbitals
+
+Reading = TypeVar("Reading", "GaussianWavefunction", "LocalOrbitals")
 ByAtom = Mapping[Any, float]  # keys: element symbols, or atom numbers from 1
 
 # Up to which element: the cores that pseudopotentials and ECPs usually remove. 0 is all-electron.
@@ -79,7 +84,38 @@ def with_user_values(system: System, valence: ByAtom | None, charge: float | Non
     if charge is not None and not math.isfinite(charge):
         raise OptionError(f"--charge cannot be {charge}", "Give a number.")
     changed = system.with_valence(with_values(system.valence, system, valence, "--valence"))
-    return changed if charge is None else replace(changed, charge=float(charge))
+    if guessed := [atom + 1 for atom in system.guessed_ghosts if atom + 1 not in (valence or {})]:
+        doubt = (
+            f"{', '.join(system.name(atom - 1) for atom in guessed)}: listed as real but almost "
+            "without electrons, so taken for ghosts. Confirm this with "
+            f"--valence {','.join(f'{atom}=0' for atom in guessed)}, or give the real valences."
+        )
+        changed = replace(changed, warnings=(*changed.warnings, doubt))
+    if charge is not None:
+        return replace(changed, charge=float(charge), electrons=None)
+    return changed if changed.electrons is None else changed.with_electrons(changed.electrons)
+
+
+def matching_charge(found: Reading, valence: ByAtom | None, charge: float | None) -> Reading:
+    """Of a file's two readings, the other one if only its electrons give the user's charge."""
+    if found.alternative is None or charge is None:
+        return found
+    system = with_user_values(found.system, valence, charge)
+    electrons = system.valence.sum() - charge
+    return (
+        found.alternative if abs(electrons - (found.alternative.electrons or 0)) < 0.01 else found
+    )
+
+
+def _valence_advice(system: System, values: Array | None) -> str:
+    """--valence for the unknown ones: by element, or by number where others of it are known."""
+    unknown = np.isnan(system.valence)
+    mixed = set(system.numbers[~unknown & ~system.ghosts].tolist())
+    keys = [str(n) if z in mixed else chemical_symbols[z] for n, z in enumerate(system.numbers, 1)]
+    items = {
+        keys[a]: "..." if values is None else f"{values[a]:g}" for a in np.flatnonzero(unknown)
+    }
+    return "--valence " + ",".join(f"{key}={value}" for key, value in items.items())
 
 
 def usual_valences(system: System, total: float, tolerance: float) -> list[Array]:
@@ -136,12 +172,10 @@ def settle_valence(
     choices = usual_valences(system, total, tolerance)
     if len(choices) == 1:
         notes.settings["valence_from"] = "electron count"
-        guess = dict(zip(np.array(system.symbols)[unknown], choices[0][unknown]))
         notes.warnings.append(
             "The input does not give the valences. The only usual cores that match "
             f"{electrons:.3f} electrons at total charge {system.charge or 0:g} were assumed: "
-            f"--valence {','.join(f'{symbol}={z:g}' for symbol, z in guess.items())}. "
-            "For an ion, give --charge."
+            f"{_valence_advice(system, choices[0])}. For an ion, give --charge."
         )
         return system.with_valence(choices[0])
 
@@ -156,11 +190,10 @@ def settle_valence(
         return system.with_valence(nuclei)
 
     notes.settings["valence_from"] = "unknown"
-    elements = dict.fromkeys(chemical_symbols[number] for number in system.numbers[unknown])
     notes.warnings.append(
         f"No charges are given: the input lacks the valences, and {'several' if choices else 'no'} "
         f"usual cores match {electrons:.3f} electrons. Give "
-        f"--valence {','.join(f'{symbol}=...' for symbol in elements)}, and --charge for an ion."
+        f"{_valence_advice(system, None)}, and --charge for an ion."
     )
     return system
 

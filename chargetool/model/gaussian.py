@@ -39,3 +39,4 @@ class GaussianWavefunction:
     correlated: str | None = None  # the method of a post-Hartree-Fock density
     ecp: Sequence[EcpTerm] = ()
     notes: Notes = field(default_factory=Notes)
+    alternative: GaussianWavefunction | None = None  # another reading, of another total charge

@@ -24,6 +24,9 @@ class Grid:
     periodic: bool | None = None  # None where the writer is not known
     may_repeat_plane: bool = False  # the first plane may stand again at the far face
     stated_valence: Array | None = None  # (atoms,) a column that may or may not be the valence
+    ambiguous: bool = False  # the file does not say which quantity it holds
+    may_be_orbital: bool = False  # the header is of the kind that orbitals get
+    one_spin: bool = False  # the values are the up or the down density alone
     # For a potential: what the values mean, where the writer is known.
     potential: str | None = None  # "esp" or "electron-energy"
     unit: str | None = None  # a key of units.PER_HARTREE

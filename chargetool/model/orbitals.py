@@ -6,6 +6,7 @@ Molecules, k-points, spinors and projections share one layout. A density has Pau
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -39,6 +40,11 @@ class OrbitalList:
 
     def __len__(self) -> int:
         return len(self.atom)
+
+    @property
+    def cartesian(self) -> bool:
+        """Whether some shell beyond p has Cartesian functions."""
+        return any(re.search(r"[d-i]_?y{2,}$", name) for name in self.labels)
 
     def shells(self) -> tuple[Array, Array, Array]:
         """Atom and l of each shell, sorted in that order, and each orbital's shell."""
@@ -122,6 +128,7 @@ class LocalOrbitals:
     # Output that this input cannot give ("orbitals", "bond_order"): cause, remedy.
     refusals: dict[str, tuple[str, str]] = field(default_factory=dict)
     notes: Notes = field(default_factory=Notes)
+    alternative: LocalOrbitals | None = None  # another reading, of another total charge
 
 
 def density_components(channels: Sequence[Channel]) -> list[Array]:

@@ -10,6 +10,7 @@ import numpy as np
 from chargetool.arrays import Array
 from chargetool.model.symmetry import Symmetry
 from chargetool.model.system import System
+from chargetool.numerics.radial import simpson_weights
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +36,18 @@ class Pseudopotential:
     strengths: Array  # (projectors, projectors) the bare D
     augmentation: Array  # (projectors, projectors) Q; zero if norm-conserving
     paw: bool = False
+    keeps_even_point: bool = False  # pw.x's rule of integration from version 7.5
+
+    @property
+    def projector_weights(self) -> Array:
+        return simpson_weights(self.dr, self.projector_points, self.keeps_even_point)
+
+    @property
+    def fingerprint(self) -> Array:
+        """A few numbers that differ between pseudopotentials, but not between copies of one."""
+        inside = self.dr * (self.r < 3)
+        moments = [np.abs(p.values) @ inside for p in self.projectors]
+        return np.array([self.local @ inside, np.sum(moments), np.abs(self.strengths).sum()])
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +57,11 @@ class FourierSeries:
     miller: Array  # (waves, 3)
     coefficients: Array  # a density: (components, waves); states: (bands, spinor parts, waves)
     half: bool
+
+    def grid_shape(self, usual: tuple[int, ...]) -> tuple[int, ...]:
+        """`usual`, enlarged where these waves need it."""
+        needed = 2 * np.abs(self.miller.astype(np.int64)).max(axis=0) + 1
+        return tuple(size if size >= n else int(n + -n % 4) for size, n in zip(usual, needed))
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +95,11 @@ class PlaneWaveRun:
     own_energy: dict[str, float] = field(default_factory=dict)
     extra_terms: tuple[str, ...] = ()  # what its total holds besides the six terms
     unsupported: str | None = None  # a kind of functional whose energy cannot be rebuilt
+    approximations: tuple[str, ...] = ()  # settings that move its total away from the formulas'
+    cutoffs: tuple[float, float] = (0.0, 0.0)  # of the states and of the density
+    # Dynamics and unfinished relaxations move the atoms once more after solving for the states.
+    moved: bool = False
+    solved_positions: Array | None = None  # if moved: those of the states, where they are known
 
     @property
     def cell(self) -> Array:

@@ -14,3 +14,4 @@ class Points:
     positions: Array  # (points, 3) bohr
     potential: Array | None = None  # (points,) hartree/e
     name: str = "points"
+    unit: str | None = None  # of the potential, where a header names one; --unit must confirm it

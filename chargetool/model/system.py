@@ -10,10 +10,11 @@ from ase.data import chemical_symbols, covalent_radii
 
 from chargetool.arrays import Array
 from chargetool.errors import InputError
-from chargetool.numerics.lattice import pairs_within
+from chargetool.numerics.lattice import pairs_within, plane_densities
 from chargetool.units import BOHR
 
 SAME_PLACE = 0.02  # bohr
+_LEAST_VACUUM = 3.0  # angstrom; across less, an atom can bond to an image
 _FARTHEST = 1e6  # bohr; beyond it a coordinate is damage, not geometry
 
 
@@ -25,6 +26,8 @@ class System:
     cell: Array | None = None  # (3, 3) lattice vectors as rows; None for an isolated system
     charge: float | None = None  # total, where the input says
     warnings: tuple[str, ...] = ()  # what was assumed in reading the structure
+    electrons: float | None = None  # where the input says; with the valences it gives the charge
+    guessed_ghosts: tuple[int, ...] = ()  # listed as real atoms, but without electrons
 
     def __post_init__(self) -> None:
         remedy = "Check the file for damage."
@@ -65,7 +68,16 @@ class System:
                 "Give all three, with vacuum along the directions that do not repeat.",
             )
         cell = atoms.cell.array / BOHR if atoms.pbc.any() else None
-        return cls.of(atoms.numbers.copy(), atoms.positions / BOHR, cell=cell)
+        system = cls.of(atoms.numbers.copy(), atoms.positions / BOHR, cell=cell)
+        if cell is None or atoms.pbc.all():
+            return system
+        extent = np.ptp(atoms.get_scaled_positions(wrap=False), axis=0)
+        vacuum = ((1 - extent) / plane_densities(atoms.cell.array))[~atoms.pbc].min()
+        remedy = "Leave 15 angstrom of vacuum or more along it."
+        cause = f"an axis with pbc=False is repeated like the others, across {vacuum:.1f} angstrom"
+        if vacuum < _LEAST_VACUUM:
+            raise InputError(cause, remedy)
+        return replace(system, warnings=(f"The structure is taken as periodic: {cause}. {remedy}",))
 
     def to_atoms(self) -> Atoms:
         """The structure as ASE holds it, in angstrom."""
@@ -93,6 +105,13 @@ class System:
 
     def with_valence(self, valence: Array) -> System:
         return replace(self, valence=np.asarray(valence, float))
+
+    def with_electrons(self, electrons: float) -> System:
+        """The total charge follows now, or once the valences are known."""
+        if not self.valence_known:
+            return replace(self, electrons=electrons)
+        charge = round(float(self.valence.sum()) - electrons, 6) + 0.0
+        return replace(self, charge=charge, electrons=None)
 
     def bonds(self) -> tuple[Array, Array]:
         """Ordered pairs i, j closer than 1.2 times the sum of their covalent radii."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ctypes
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -16,6 +17,7 @@ from chargetool.errors import OptionError, import_extra
 _EMPTY = 1e-14  # e/bohr^3
 _SPIN_CURVATURE = 4 / (9 * (2 ** (1 / 3) - 1))  # f''(0)
 _KAPPA = 0.804
+_HAS_ENERGY, _NEEDS_LAPLACIAN = 1, 1 << 15  # libxc's flags
 _GAMMA = (1 - np.log(2)) / np.pi**2
 
 
@@ -33,6 +35,8 @@ class Functional:
     needs_tau: bool = False
     # Pairs of omega and share: exact exchange with erf(omega r) / r, or with 1 / r for omega = 0.
     exact_exchange: tuple[tuple[float, float], ...] = ()
+    # A GGA of (density, gradient) as pw.x takes it where a spin's density dips below zero.
+    unclipped: Callable[[Array, Array], Array] | None = None
 
 
 def _spin_mix(zeta: Array) -> Array:
@@ -122,6 +126,23 @@ def _semilocal(
     return exchange.sum(axis=0) + n * per_electron
 
 
+def _as_in_pw(pbe: tuple[float, float], density: Array, gradient: Array) -> Array:
+    """The local part limits the polarisation; a gradient correction is dropped where it fails."""
+    total = density.sum(axis=0)
+    n = np.abs(total)
+    m = np.clip(density[0] - density[1], -n, n)
+    limited, nothing = np.array([n + m, n - m]) / 2, np.zeros(())
+    local = _semilocal(_perdew_wang, None, limited, nothing, nothing)
+    sound = (total > 1e-6) & (density.min(axis=0) >= 0)
+    correlation = (
+        _semilocal(_perdew_wang, (0.0, pbe[1]), limited, gradient * sound, nothing) - local
+    )
+    slopes = gradient * (density[:, None] > 1e-10) * (total > 1e-10)
+    exchange = _semilocal(None, pbe, density, slopes, nothing)
+    exchange -= _semilocal(None, None, density, nothing, nothing)
+    return np.sign(total) * local + exchange + correlation
+
+
 _PBE_BETA = 0.06672455060314922
 _BUILT_IN: dict[str, tuple[Any, tuple[float, float] | None]] = {
     "slater": (None, None),
@@ -135,11 +156,29 @@ _BUILT_IN: dict[str, tuple[Any, tuple[float, float] | None]] = {
 _LIBXC_ALIASES = {"b3lyp": "hyb_gga_xc_b3lyp", "pbe0": "hyb_gga_xc_pbeh"}
 
 
+def _libxc_flags(libxc: Any, number: int) -> int:
+    """From libxc itself: PySCF hides some flags, and before 2.11 fails on others."""
+    library, pointer = ctypes.CDLL(libxc._itrf._name), ctypes.c_void_p
+    library.xc_func_alloc.restype = library.xc_func_get_info.restype = pointer
+    handle = pointer(library.xc_func_alloc())
+    flags = 0
+    if library.xc_func_init(handle, int(number), 1) == 0:
+        flags = library.xc_func_info_get_flags(pointer(library.xc_func_get_info(handle)))
+        library.xc_func_end(handle)
+    library.xc_func_free(handle)
+    return flags
+
+
 def functional(name: str) -> Functional:
     name = name.strip().lower()
     if name in _BUILT_IN:
         correlation, pbe = _BUILT_IN[name]
-        return Functional(name, partial(_semilocal, correlation, pbe), pbe is not None)
+        return Functional(
+            name,
+            partial(_semilocal, correlation, pbe),
+            pbe is not None,
+            unclipped=pbe and partial(_as_in_pw, pbe),
+        )
     known = f"Give one of {', '.join(_BUILT_IN)}, pbe0, b3lyp, hf, or libxc's names."
     if name in ("lda", "vwn", "svwn"):
         raise OptionError(f"--xc {name} means different functionals in different programs", known)
@@ -149,7 +188,8 @@ def functional(name: str) -> Functional:
     code = _LIBXC_ALIASES.get(name, name)
     try:
         family, (omega, long_range, difference) = libxc.xc_type(code), libxc.rsh_coeff(code)
-        refused = libxc.is_nlc(code) or libxc.needs_laplacian(code)
+        flags = [_libxc_flags(libxc, number) for number, _ in libxc.parse_xc(code)[1]]
+        refused = libxc.is_nlc(code) or any(each & _NEEDS_LAPLACIAN for each in flags)
         short_range = long_range + difference if omega else libxc.hybrid_coeff(code)
     except (KeyError, ValueError, RuntimeError, NotImplementedError) as error:
         raise OptionError(f"--xc {name!r} is no functional that libxc knows", known) from error
@@ -157,6 +197,9 @@ def functional(name: str) -> Functional:
         raise OptionError(
             f"--xc {name}: nonlocal and Laplacian functionals are not supported", known
         )
+
+    if not all(each & _HAS_ENERGY for each in flags):  # asked for one, libxc would end the process
+        raise OptionError(f"--xc {name} is a model potential, and has no energy", known)
 
     def energy(density: Array, gradient: Array | None, tau: Array | None) -> Array:
         if family == "HF":

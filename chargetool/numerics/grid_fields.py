@@ -79,13 +79,17 @@ def xc_energy_density(xc: Functional, total: Array, spin: Array | None, steps: A
     def block(start: int) -> Array:
         part = slice(start, start + _BLOCK)
         n = np.abs(flat[part])
-        m = 0.0 if flat_spin is None else np.clip(flat_spin[part], -n, n)
+        m = 0.0 if flat_spin is None else flat_spin[part]
         gradients = None
         if slopes is not None:
             both, difference = slopes[0][:, part], slopes[1][:, part] if len(slopes) > 1 else 0.0
             gradients = np.array([both + difference, both - difference]) * (
                 0.5 * (n > _NO_GRADIENT)
             )
+            if flat_spin is not None and xc.unclipped is not None:
+                spins = np.array([flat[part] + m, flat[part] - m]) / 2
+                return xc.unclipped(spins, np.array([both + difference, both - difference]) / 2)
+        m = np.clip(m, -n, n)
         return np.sign(flat[part]) * xc.energy(np.array([n + m, n - m]) / 2, gradients, None)
 
     parts = map_threads(block, range(0, total.size, _BLOCK), "exchange and correlation")

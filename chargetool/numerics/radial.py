@@ -12,14 +12,19 @@ _STEP = 0.01  # 1/bohr, of the tables
 _REACH = 10.0  # bohr
 
 
-def simpson_weights(dr: Array, points: int) -> Array:
-    """(mesh,): Simpson's rule in the index over the first `points`, one fewer if that is even."""
+def simpson_weights(dr: Array, points: int, keep_last: bool = False) -> Array:
+    """(mesh,): Simpson's rule in the index over the first `points`.
+
+    Of an even number the last is dropped, or with `keep_last` joined by a parabola.
+    """
     points = min(points, len(dr))
-    points -= 1 - points % 2
+    odd = points - 1 + points % 2
     weights = np.zeros(len(dr))
-    weights[:points] = 2
-    weights[1:points:2] = 4
-    weights[[0, points - 1]] = 1
+    weights[:odd] = 2
+    weights[1:odd:2] = 4
+    weights[[0, odd - 1]] = 1
+    if keep_last and 2 < odd < points:
+        weights[odd - 2 : points] += -0.25, 2, 1.25
     return weights * dr / 3
 
 

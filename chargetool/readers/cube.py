@@ -15,9 +15,9 @@ from chargetool.model.grid import Grid
 from chargetool.model.notes import Notes
 from chargetool.model.run import STRUCTURE, Run
 from chargetool.model.system import System
-from chargetool.readers.cube_writers import Writer, identify
-from chargetool.readers.files import COPY_AGAIN, plain_name
-from chargetool.readers.grid_files import offer_grid
+from chargetool.readers.cube_writers import Writer, identify, other_spin_name
+from chargetool.readers.files import COPY_AGAIN, find, plain_name
+from chargetool.readers.grid_files import ONE_SPIN_KIND, offer_grid
 from chargetool.readers.lines import LineReader, open_lines
 from chargetool.readers.openmx.deck import with_deck_beside
 from chargetool.readers.options import ReadOptions
@@ -41,7 +41,20 @@ def attach(run: Run, paths: list[Path], options: ReadOptions) -> None:
     with open_lines(path) as lines:
         header = _read_header(lines, options)
     run.offer(STRUCTURE, lambda: header.system)
-    offer_grid(run, lambda: read_cube(path, options), header.kind, options)
+    read = _with_other_spin if header.kind == ONE_SPIN_KIND else read_cube
+    offer_grid(run, lambda: read(path, options), header.kind, options)
+
+
+def _with_other_spin(path: Path, options: ReadOptions) -> Grid:
+    grid, twin = read_cube(path, options), other_spin_name(plain_name(path))
+    if twin is None or (source := find(path.parent, twin[0])) is None:
+        return grid
+    other = read_cube(source, options)
+    if not grid.same_points(other):
+        raise InputError(f"its grid is not that of {path}", "Keep one run's files.", source)
+    grid.notes.remarks.append(f"The other spin's density was read from {source.name}.")
+    difference = twin[1] * (grid.values - other.values)
+    return replace(grid, values=grid.values + other.values, spin=(difference,))
 
 
 def read_cube(path: Path, options: ReadOptions) -> Grid:
@@ -60,6 +73,7 @@ def read_cube(path: Path, options: ReadOptions) -> Grid:
         header.steps,
         values,
         may_repeat_plane=True,
+        may_be_orbital=bool(header.set_numbers),
         stated_valence=header.charge_column,
         notes=notes,
     )

@@ -13,12 +13,14 @@ from ase import Atoms
 from chargetool.errors import InputError, OptionError, require_choice
 from chargetool.model.run import STRUCTURE, Run, damage_located
 from chargetool.model.system import System
-from chargetool.readers.files import PathLike, announce, plain_name, read_head
+from chargetool.readers.files import HEAD_SIZE, PathLike, announce, plain_name, read_head
 from chargetool.readers.options import ReadOptions
 from chargetool.readers.sniff import Head
 from chargetool.readers.table import BY_NAME, Format
 
 _ONE_RUN = "All inputs of a command describe one run; for several use `chargetool batch`."
+
+_LONG_HEAD = 2**23  # bytes: the positions of 100,000 atoms
 
 
 def read(
@@ -27,15 +29,17 @@ def read(
     dataset: int | None = None,
     length_unit: str | None = None,
     density_unit: str | None = None,
+    scf_density: bool = False,
 ) -> Run:
     """Open the files or the folder of one calculation, or wrap an `ase.Atoms`.
 
     Large data is read when a method asks for it. `format` is a name that `chargetool formats`
     lists. `dataset` picks one of several in a grid file, from 1. `length_unit` and `density_unit`
-    ("bohr" or "angstrom") correct a grid file's header and values.
+    ("bohr" or "angstrom") correct the lengths of a grid or structure file, and a grid's values.
+    `scf_density` takes the SCF density of a file that also holds a correlated one.
     """
     require_choice("--input-format", format, (None, *BY_NAME))
-    options = ReadOptions(dataset, length_unit, density_unit)
+    options = ReadOptions(dataset, length_unit, density_unit, scf_density)
     if not inputs:
         raise OptionError("no input was given", "Name a file or a run's folder.")
     if len(inputs) == 1 and isinstance(inputs[0], Atoms):
@@ -47,11 +51,23 @@ def read(
     for path in dict.fromkeys(map(Path, inputs)):
         entry, found = _search_folder(path, format) if path.is_dir() else _identify(path, format)
         groups.setdefault(entry.name, []).extend(found)
+    _adopt_companions(groups)
     names = tuple(map(str, inputs))
     run, *others = (_open(BY_NAME[name], paths, names, options) for name, paths in groups.items())
     for other in others:
         _merge(run, other)
     return run
+
+
+def _adopt_companions(groups: dict[str, list[Path]]) -> None:
+    """An OUTCAR is a structure file by itself, and a source of valences beside a CHGCAR."""
+    for name, paths in groups.items():
+        for path in list(groups.get("structure", [])):
+            if _matches(path, BY_NAME[name].companions):
+                groups["structure"].remove(path)
+                paths.append(path)
+    if not groups.get("structure"):
+        groups.pop("structure", None)
 
 
 def _open(entry: Format, paths: list[Path], names: tuple[str, ...], options: ReadOptions) -> Run:
@@ -78,17 +94,19 @@ def _merge(run: Run, other: Run) -> None:
     run.absorb(other, prefer=(STRUCTURE,) if second.valence_known else ())
 
 
-def _named_like(entry: Format, path: Path) -> bool:
-    return any(fnmatchcase(plain_name(path).lower(), pattern) for pattern in entry.patterns)
+def _matches(path: Path, patterns: tuple[str, ...]) -> bool:
+    return any(fnmatchcase(plain_name(path).lower(), pattern) for pattern in patterns)
 
 
 def _identify(path: Path, format: str | None) -> tuple[Format, list[Path]]:
-    head = Head(*read_head(path))
+    raw, text = read_head(path)
+    longer = (lambda: read_head(path, _LONG_HEAD)[1]) if len(raw) == HEAD_SIZE else None
+    head = Head(raw, text, longer)
     if format:
         return BY_NAME[format], [path]
     entries = BY_NAME.values()
     by_content = [entry for entry in entries if entry.recognise and entry.recognise(head)]
-    by_name = [entry for entry in entries if _named_like(entry, path)]
+    by_name = [entry for entry in entries if _matches(path, entry.patterns)]
     by_both = [entry for entry in by_content if entry in by_name]
     # Many files start like a bare structure, so a telling name goes before that.
     specific = [entry for entry in by_content if entry.name != "structure"]
@@ -102,7 +120,7 @@ def _search_folder(folder: Path, format: str | None) -> tuple[Format, list[Path]
     except OSError as error:
         raise InputError(str(error.strerror).lower(), "Check its rights.", folder) from error
     for entry in [BY_NAME[format]] if format else BY_NAME.values():
-        found = [child for child in children if _named_like(entry, child)]
+        found = [child for child in children if _matches(child, entry.patterns)]
         if len(found) == 1 or (found and entry.several):
             return entry, found
         if found:

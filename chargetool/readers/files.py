@@ -21,7 +21,15 @@ COMPRESSED = (".gz", ".bz2", ".xz")
 COPY_AGAIN = "Check that the run finished and that the file was copied whole."
 
 _MAGIC = {b"\x1f\x8b\x08": "gzip", b"BZh": "bz2", b"\xfd7zXZ\x00": "lzma"}
-_HEAD = 8192
+_UNREAD = {
+    b"\x28\xb5\x2f\xfd": ("compressed with zstd", "Decompress it: zstd -d."),
+    b"\x04\x22\x4d\x18": ("compressed with lz4", "Decompress it: lz4 -d."),
+    b"\x1f\x9d\x90": ("compressed with compress (.Z)", "Decompress it: gzip -d."),
+    b"7z\xbc\xaf\x27\x1c": ("a 7z archive", "Unpack it, and name the file or folder."),
+    b"Rar!\x1a\x07": ("a rar archive", "Unpack it, and name the file or folder."),
+    b"PK\x03\x04": ("a zip archive", "Unpack it, and name the file or folder."),
+}
+HEAD_SIZE = 8192
 _observer: ContextVar[Callable[[Path], None] | None] = ContextVar("observer", default=None)
 
 
@@ -92,8 +100,16 @@ class _Decompressed(io.RawIOBase):
         return size
 
 
+def _refuse_wrapping(start: bytes, path: Path, zip_allowed: bool) -> None:
+    found = [text for magic, text in _UNREAD.items() if start.startswith(magic)]
+    if start[257:263] in (b"ustar\0", b"ustar "):
+        found.append(("a tar archive", "Unpack it, and name the file or folder."))
+    if found and not (zip_allowed and start.startswith(b"PK")):
+        raise InputError(f"the file is {found[0][0]}, which is not read", found[0][1], path)
+
+
 @contextmanager
-def open_binary(path: Path) -> Iterator[io.BufferedReader]:
+def open_binary(path: Path, zip_allowed: bool = False) -> Iterator[io.BufferedReader]:
     """The file's content; compression is told from the first bytes, not from the name."""
     require_file(path)
     with ExitStack() as stack:
@@ -105,6 +121,7 @@ def open_binary(path: Path) -> Iterator[io.BufferedReader]:
         for magic, module in _MAGIC.items():
             if start.startswith(magic):
                 stream = io.BufferedReader(_Decompressed(module, stream, path), 2**16)
+        _refuse_wrapping(stream.peek(512), path, zip_allowed)
         yield stream
 
 
@@ -154,7 +171,7 @@ def narrowed(data: bytes) -> bytes:
 def open_text(path: Path) -> Iterator[BinaryIO]:
     """The file as bytes in which ASCII is ASCII and lines end in LF or CRLF, without a BOM."""
     with open_binary(path) as stream:
-        start = stream.peek(_HEAD)[:_HEAD]
+        start = stream.peek(HEAD_SIZE)[:HEAD_SIZE]
         if _wide_encoding(start) or (b"\r" in start and b"\n" not in start):
             yield io.BytesIO(narrowed(read_all(stream, path)))
             return
@@ -181,10 +198,10 @@ def read_text(path: Path) -> str:
     return decode(read_text_bytes(path)).rstrip("\x1a")
 
 
-def read_head(path: Path) -> tuple[bytes, str]:
+def read_head(path: Path, size: int = HEAD_SIZE, zip_allowed: bool = False) -> tuple[bytes, str]:
     """The start of a file, raw and as text, to tell its format by."""
-    with open_binary(path) as stream:
-        raw = stream.read(_HEAD)
+    with open_binary(path, zip_allowed) as stream:
+        raw = stream.read(size)
     if not raw:
         raise InputError("the file is empty", COPY_AGAIN, path)
     return raw, narrowed(raw).decode("latin-1")

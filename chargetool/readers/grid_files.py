@@ -12,6 +12,8 @@ from chargetool.readers.options import ReadOptions
 DENSITY_KIND = "a density"
 POTENTIAL_KIND = "a potential"
 SPIN_KIND = "a spin density"
+ONE_SPIN_KIND = "the density of one spin"
+KOHN_SHAM_KIND = "the Kohn-Sham potential, with exchange and correlation"
 
 _USE = {
     DENSITY_KIND: "Use it with `voronoi`, or write the electrostatic potential.",
@@ -24,7 +26,7 @@ def offer_grid(run: Run, load: Callable[[], Grid], kind: str | None, options: Re
     """`kind` is what the file is known to hold; the methods look at the values as well."""
 
     def field() -> Grid:
-        grid = load()
+        grid = replace(load(), ambiguous=kind is None)
         for name in ("dataset", "length_unit", "density_unit"):
             if (value := getattr(options, name)) is not None:
                 grid.notes.settings[name] = value
@@ -32,14 +34,21 @@ def offer_grid(run: Run, load: Callable[[], Grid], kind: str | None, options: Re
 
     def density() -> Grid:
         grid, scale = run.get(FIELD), options.density_scale()
-        return grid if scale == 1 else replace(grid, values=grid.values * scale)
+        grid = replace(grid, one_spin=kind == ONE_SPIN_KIND and not grid.spin)
+        if grid.notes.settings.get("program") == "pymatgen" and options.density_unit is None:
+            # A CHGCAR's values are still times the cell's volume; a cube's own are not.
+            excess = grid.integral() > 1.5 * grid.system.numbers.sum()
+            scale = 1 / (grid.voxel * grid.values.size) if excess else 1
+        if scale == 1:
+            return grid
+        return replace(grid, values=grid.values * scale, spin=tuple(s * scale for s in grid.spin))
 
     run.offer(FIELD, field)
-    for quantity, own_kind, loader in (
-        (DENSITY, DENSITY_KIND, density),
-        (POTENTIAL, POTENTIAL_KIND, lambda: run.get(FIELD)),
+    for quantity, own_kinds, loader in (
+        (DENSITY, (DENSITY_KIND, ONE_SPIN_KIND), density),
+        (POTENTIAL, (POTENTIAL_KIND,), lambda: run.get(FIELD)),
     ):
-        if kind in (None, own_kind):
+        if kind is None or kind in own_kinds:
             run.offer(quantity, loader)
         else:
             remedy = _USE.get(kind or "", f"Write {quantity.description} instead.")

@@ -65,8 +65,8 @@ class LineReader:
     def integer(self, value: float | str) -> int:
         return parse_integer(str(value), self.path, self.number)
 
-    def values(self, count: int, what: str) -> Array:
-        """`count` numbers over any number of lines, ending at the end of a line."""
+    def values(self, count: int, what: str, padded: bool = False) -> Array:
+        """`count` numbers over any number of lines. If `padded`, zeros may fill the last one."""
         if 2 * count - 1 > known_size(self._stream):
             raise self.error(f"the file is truncated: too short for {count} {what}", COPY_AGAIN)
         require_memory(8 * count, f"holding {count} {what}", self.path)
@@ -82,7 +82,7 @@ class LineReader:
                 raise self.error(
                     f"the file is truncated: it ends after {done} of {count} {what}", COPY_AGAIN
                 )
-            part = self._parse(block, count - done, what)
+            part = self._parse(block, count - done, what, padded)
             values[done : done + len(part)] = part
             done, consumed = done + len(part), consumed + len(block)
             if not block.endswith(b"\n") and ends_inside_number(previous[-600:] + block):
@@ -91,7 +91,7 @@ class LineReader:
                 report_progress("reading", done, count)
         return values
 
-    def _parse(self, block: bytes, wanted: int, what: str) -> Array:
+    def _parse(self, block: bytes, wanted: int, what: str, padded: bool) -> Array:
         part = parse_fixed(block)
         if part is None:
             part = parse_plain(block)
@@ -102,6 +102,8 @@ class LineReader:
         for line in lines:
             self.number += 1
             found += parse_words(line.decode("latin-1"), self.path, self.number)
+            if padded and not any(found[wanted:]):
+                del found[wanted:]
             if len(found) > wanted:
                 raise self.error(f"there are more {what} than the header says", COPY_AGAIN)
             if len(found) == wanted:

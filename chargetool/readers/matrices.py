@@ -22,6 +22,7 @@ from chargetool.readers.elements import element_of
 from chargetool.readers.files import PathLike
 from chargetool.readers.matrix_files import read_matrix_file
 from chargetool.readers.numbers import parse_integer
+from chargetool.readers.options import ReadOptions
 from chargetool.readers.structure import read_structure
 from chargetool.readers.typed import read_rows, without_heading
 
@@ -36,10 +37,12 @@ def read_matrices(
     structure: PathLike,
     density: PathLike | Sequence[PathLike] = (),
     hamiltonian: PathLike | None = None,
+    length_unit: str | None = None,
 ) -> Run:
     """Open matrix dumps. `density` is the total, or a pair for up and down; `hamiltonian` is H0.
 
-    A matrix inside an HDF5 or .npz file is named as `file.h5:dataset`.
+    A matrix inside an HDF5 or .npz file is named as `file.h5:dataset`. `length_unit` is that of
+    the structure, if it is "bohr".
     """
     densities = [density] if isinstance(density, str | os.PathLike) else list(density)
     if len(densities) > 2:
@@ -48,7 +51,7 @@ def read_matrices(
         os.fspath(name) for name in (hamiltonian, overlap, *densities, orbitals, structure) if name
     ]
     run = Run(tuple(names), "matrices")
-    system = read_structure(Path(structure))
+    system = read_structure(Path(structure), ReadOptions(length_unit=length_unit))
     listing = _read_orbital_list(Path(orbitals), system)
     run.offer(STRUCTURE, lambda: system)
 
@@ -64,6 +67,12 @@ def read_matrices(
         if len(parts) == 2:
             parts = [parts[0] + parts[1], parts[0] - parts[1]]
         scale = _unit_norm_scale(overlap_matrix(), overlap)
+        if system.cell is not None and np.abs(scale - 1).max() > 1e-6:
+            scale = np.ones_like(scale)  # a function's overlap with its own images is part of S
+            notes.remarks.append(
+                "The structure is periodic, so S was not scaled to a unit diagonal: Lowdin "
+                "populations take the functions to be of unit norm already."
+            )
         block = KBlock(
             1.0, _scaled(overlap_matrix(), scale), [_scaled(part, 1 / scale) for part in parts]
         )

@@ -38,7 +38,7 @@ def read_matrix_file(location: str, size: int) -> list[Matrix]:
     if not path.exists() and ":" in location:
         file, _, name = location.rpartition(":")
         path = Path(file)
-    raw, text = read_head(path)
+    raw, text = read_head(path, zip_allowed=True)
     if raw.startswith(hdf5.MAGIC):
         with hdf5.open_hdf5(path) as content:
             data = content.array(name if name and content.has(name) else _pick(content, name))
@@ -96,7 +96,7 @@ def _read_npy(stream: IO[bytes], path: Path, available: float) -> Array:
 
 
 def _read_npz(path: Path, name: str | None) -> Matrix:
-    with open_binary(path) as stream:
+    with open_binary(path, zip_allowed=True) as stream:
         source = stream if known_size(stream) < math.inf else io.BytesIO(read_all(stream, path))
         try:
             archive = zipfile.ZipFile(source)

@@ -13,8 +13,9 @@ _IN_BOHR = {"bohr": 1.0, "angstrom": 1 / BOHR}
 @dataclass(frozen=True)
 class ReadOptions:
     dataset: int | None = None  # from 1
-    length_unit: str | None = None  # of a grid file's header
+    length_unit: str | None = None  # of a grid file's header, or of a structure file
     density_unit: str | None = None  # the length whose cube a density is per
+    scf_density: bool = False  # where a correlated one is there too
 
     def __post_init__(self) -> None:
         require_choice("--length-unit", self.length_unit, (None, *_IN_BOHR))

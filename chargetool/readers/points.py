@@ -8,19 +8,30 @@ from pathlib import Path
 
 import numpy as np
 
-from chargetool.errors import InputError
+from chargetool.errors import InputError, require_choice
 from chargetool.model.points import Points
 from chargetool.readers.files import COPY_AGAIN, PathLike, read_text_bytes
 from chargetool.readers.numbers import parse_words
-from chargetool.readers.typed import read_rows, require_whole_last_number, without_heading
+from chargetool.readers.typed import (
+    Row,
+    leading_comments,
+    read_rows,
+    require_whole_last_number,
+    without_heading,
+)
 from chargetool.units import BOHR
 
 _POTENTIAL_NAMES = ("v", "esp", "mep", "phi", "pot", "potential", "value")
+_UNITS = {"ev": "ev", "volt": "ev", "volts": "ev", "ry": "rydberg", "rydberg": "rydberg"}
 _LAYOUT = "Write x y z in angstrom, then optionally the potential in hartree/e."
 
 
-def read_points(path: PathLike) -> Points:
-    """Read the points for `esp`. A title, a header row and a leading count are understood."""
+def read_points(path: PathLike, *, length_unit: str | None = None) -> Points:
+    """Read the points for `esp`. A title, a header row and a leading count are understood.
+
+    `length_unit` is "angstrom" (the default) or "bohr".
+    """
+    require_choice("--points-unit", length_unit, (None, "angstrom", "bohr"))
     file = Path(path)
     rows = read_rows(file)
     data = without_heading(rows, slice(0, 4), file)
@@ -30,12 +41,11 @@ def read_points(path: PathLike) -> Points:
             raise InputError(
                 f"{count} points are announced, {len(data)} follow", COPY_AGAIN, file, line
             )
-    heading = rows[: len(rows) - len(data)]
-    for line, cells in heading:
-        if re.search(r"\bbohr\b|\bnm\b|\bev\b|kcal|kj", " ".join(cells), re.I):
-            raise InputError("the header names other units", _LAYOUT, file, line)
-    if heading and (order := _named_columns(heading[-1][1], len(data[0][1]))):
-        width = len(data[0][1])
+    heading = sorted(rows[: len(rows) - len(data)] + leading_comments(file, data[0][0]))
+    unit = _stated_unit(heading, length_unit, file)
+    orders = [found for _, cells in heading if (found := _named_columns(cells, len(data[0][1])))]
+    if orders:
+        order, width = orders[-1], len(data[0][1])
         for line, cells in data:
             if len(cells) != width:
                 raise InputError(f"{len(cells)} columns where {width} belong", _LAYOUT, file, line)
@@ -51,12 +61,28 @@ def read_points(path: PathLike) -> Points:
     if np.abs(columns).max() > 1e6:
         raise InputError("a number is absurdly large", _LAYOUT, file)
     potential = columns[:, 3] if columns.shape[1] == 4 else None
-    return Points(columns[:, :3] / BOHR, potential, os.fspath(path))
+    positions = columns[:, :3] / (1 if length_unit == "bohr" else BOHR)
+    return Points(positions, potential, os.fspath(path), unit)
+
+
+def _stated_unit(heading: list[Row], length_unit: str | None, file: Path) -> str | None:
+    """The potential's, if it is not hartree. Another unit of length must have been confirmed."""
+    unit = None
+    for line, cells in heading:
+        words = set(re.split(r"[^a-z]+", " ".join(cells).lower()))
+        if words & {"nm", "pm", "kcal", "kj"}:
+            raise InputError("the header names other units", _LAYOUT, file, line)
+        atomic = re.search(r"\b[xyz][ _(\[/]+a\.?u\b", " ".join(cells), re.I)
+        if (atomic or words & {"bohr", "bohrs"}) and length_unit is None:
+            cause = "the header names the unit bohr"
+            raise InputError(cause, "Confirm it with --points-unit bohr.", file, line)
+        unit = next((_UNITS[word] for word in _UNITS if word in words), unit)
+    return unit
 
 
 def _named_columns(header: list[str], width: int) -> list[int] | None:
     """Where a header row puts x, y, z and the potential; None if it is only a title."""
-    names = [re.split(r"[^a-z]", cell.lower())[0] for cell in header]
+    names = [re.split(r"[^a-z]", cell.lower())[0] for cell in header if cell[:1] not in "([/"]
     if len(names) != width or not {"x", "y", "z"} <= set(names):
         return None
     others = [index for index, name in enumerate(names) if name not in ("x", "y", "z")]

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import re
-from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -25,17 +24,25 @@ def read_skf(folder: PathLike) -> SlaterKosterTables:
     place = Path(folder)
     if not place.is_dir():
         raise InputError("this is not a folder", "Give --skf the folder of the tables.", place)
+    return SlaterKosterTables(os.fspath(folder), _Folder(place))
 
-    @cache
-    def pair(first: str, second: str) -> PairTable:
-        name = f"{first}-{second}.skf"
-        path = find(place, name, name.lower(), f"{first}{second}.skf")
-        if path is None:
-            raise InputError(f"the table {name} is missing", "Use a set that has this pair.", place)
-        with damage_located(str(path), "Slater-Koster"), open_lines(path) as lines:
-            return _read_table(lines, first == second)
 
-    return SlaterKosterTables(os.fspath(folder), pair)
+class _Folder(dict[tuple[str, str], PairTable]):
+    """The tables read so far. A class, so that a calculator that holds it can be pickled."""
+
+    def __init__(self, place: Path) -> None:
+        self._place = place
+
+    def __call__(self, first: str, second: str) -> PairTable:
+        if (first, second) not in self:
+            name = f"{first}-{second}.skf"
+            path = find(self._place, name, name.lower(), f"{first}{second}.skf")
+            if path is None:
+                cause = f"the table {name} is missing"
+                raise InputError(cause, "Use a set that has this pair.", self._place)
+            with damage_located(str(path), "Slater-Koster"), open_lines(path) as lines:
+                self[first, second] = _read_table(lines, first == second)
+        return self[first, second]
 
 
 def _list_input(lines: LineReader, line: str, count: int, what: str) -> list[float]:
@@ -83,7 +90,8 @@ def _read_table(lines: LineReader, same_element: bool) -> PairTable:
             raise lines.error(
                 "range-separated (LC-DFTB) tables are not supported", "Use another set."
             )
-        third_order = third_order or re.search(r"\b3ob\b|dftb3", keyword) is not None
+        # The notes of second-order sets mention DFTB3 too, so only the set's name counts.
+        third_order = third_order or re.search(r"\b3ob\b", keyword) is not None
     repulsion = spline
     if spline is None and len(set(powers)) == 1 and powers[0]:
         cause = "there is no Spline block, and the polynomial repulsion is a placeholder"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import struct
+from collections.abc import Callable
 from dataclasses import dataclass
 
 _REAL = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[EeDd][+-]?\d+)?"
@@ -14,6 +15,7 @@ _VECTOR = rf"(?:[ \t]*{_REAL}(?![\d.])){{3}}"
 class Head:
     raw: bytes
     text: str
+    longer: Callable[[], str] | None = None  # more of the text, if the file has more
 
     def starts(self, pattern: str) -> bool:
         return re.match(pattern, self.text, re.I) is not None
@@ -86,7 +88,13 @@ def siesta(head: Head) -> bool:
 
 
 def vasp_grid(head: Head) -> bool:
-    return poscar(head) and head.has_line(r"\n[ \t]*\d+[ \t]+\d+[ \t]+\d+[ \t]*\n[ \t]*-?\d*\.\d+E")
+    """A POSCAR, a blank line, three sizes and values; or the root groups of vaspwave.h5."""
+    if head.raw.startswith(b"\x89HDF"):
+        return b"structure" in head.raw and bool(re.search(b"charge|wave", head.raw))
+    grid = re.compile(r"\n[ \t]*\n(?:[ \t]*[1-9]\d*\b){3}[ \t]*\n[ \t]*-?\d*\.\d")
+    return poscar(head) and bool(
+        grid.search(head.text) or (head.longer and grid.search(head.longer()))
+    )
 
 
 def xsf(head: Head) -> bool:

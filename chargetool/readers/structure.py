@@ -1,4 +1,4 @@
-"""Geometry files: anything that ASE reads.
+"""Geometry files.
 
 Plain XYZ, DFTB+ gen and POSCAR are parsed here. They are what people type, so errors need line
 numbers; ASE fails on some valid POSCARs; and importing `ase.io` takes longer than most jobs.
@@ -6,9 +6,7 @@ numbers; ASE fails on some valid POSCARs; and importing `ase.io` takes longer th
 
 from __future__ import annotations
 
-import io
 import re
-import warnings
 from dataclasses import replace
 from pathlib import Path
 
@@ -20,26 +18,33 @@ from chargetool.model.run import STRUCTURE, Run
 from chargetool.model.system import System
 from chargetool.readers import sniff
 from chargetool.readers.elements import require_element
-from chargetool.readers.files import COPY_AGAIN, plain_name, read_head, read_text, read_text_bytes
+from chargetool.readers.files import COPY_AGAIN, read_head, read_text, read_text_bytes
+from chargetool.readers.foreign_structures import NAME_ELEMENTS, last_of, read_with_ase
 from chargetool.readers.lines import open_lines
 from chargetool.readers.numbers import is_number, parse_integer, parse_number
 from chargetool.readers.options import ReadOptions
-from chargetool.readers.poscar import read_poscar
 from chargetool.readers.typed import plain_typography, require_whole_last_number
+from chargetool.readers.vasp.companions import Companions
+from chargetool.readers.vasp.poscar import read_poscar
 from chargetool.units import BOHR
-
-# ASE would unpickle these, or take the name for the address of a server.
-_UNSAFE_FORMATS = ("bundletrajectory", "postgresql", "mysql")
 
 _Line = tuple[int, list[str]]
 
 
 def attach(run: Run, paths: list[Path], options: ReadOptions) -> None:
-    system = read_structure(*paths)
+    system = read_structure(paths[0], options)
     run.offer(STRUCTURE, lambda: system)
 
 
-def read_structure(path: Path) -> System:
+def read_structure(path: Path, options: ReadOptions) -> System:
+    system = _as_written(path)
+    if options.length_unit != "bohr":
+        return system
+    cell = None if system.cell is None else system.cell * BOHR
+    return replace(system, positions=system.positions * BOHR, cell=cell)
+
+
+def _as_written(path: Path) -> System:
     head = sniff.Head(*read_head(path))
     try:
         if sniff.structure(head):
@@ -49,16 +54,18 @@ def read_structure(path: Path) -> System:
         if sniff.xyz(head):
             frames, atoms = _last_xyz_frame(path)  # also spares ASE a damaged count
             if not re.search(r"(Lattice|Properties)\s*=", head.text, re.I):
-                return replace(_xyz_system(atoms, path), warnings=_last_of(frames))
+                if head.has_line(r"Atoms\. Timestep") and atoms and atoms[0][1][0].isdecimal():
+                    raise InputError("LAMMPS's atom types are no elements", NAME_ELEMENTS, path, 3)
+                return replace(_xyz_system(atoms, path), warnings=last_of(frames))
             if re.search(r":[RISL]:\d{5}", head.text):
                 raise InputError("Properties= claims an absurd width", "Mend it.", path, 2)
         if sniff.poscar(head):
             with open_lines(path) as lines:
-                system, _ = read_poscar(lines)
+                system, _ = read_poscar(lines, Companions(path))
                 if all(map(is_number, (rest := next(iter(lines), "").split())[:3])) and rest:
                     raise lines.error("there are more atoms than the counts say", "Mend them.")
                 return system
-        return _read_with_ase(path)
+        return read_with_ase(path)
     except ChargetoolError as error:
         error.path = error.path or str(path)
         raise
@@ -73,10 +80,6 @@ def _vector(words: list[str], path: Path, number: int) -> list[float]:
     if len(words) < 3:
         raise InputError("expected three coordinates", "Check this line.", path, number)
     return [parse_number(word.replace(",", "."), path, number) for word in words[:3]]
-
-
-def _last_of(frames: int) -> tuple[str, ...]:
-    return (f"The structure file holds {frames} frames; the last was used.",) * (frames > 1)
 
 
 def _last_xyz_frame(path: Path) -> tuple[int, list[_Line]]:
@@ -137,37 +140,3 @@ def _read_gen(path: Path) -> System:
         return System.of(numbers, positions / BOHR)
     cell = np.array([_vector(words, path, number) for number, words in rest[-3:]]) / BOHR
     return System.of(numbers, positions @ cell if kind == "F" else positions / BOHR, cell=cell)
-
-
-def _read_with_ase(path: Path) -> System:
-    import ase.io
-    from ase.io.formats import filetype, ioformats
-
-    location = str(path.absolute())
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            suffix = Path(plain_name(path)).suffix[1:].lower()
-            kind = "extxyz" if suffix in ("xyz", "extxyz") else filetype(location)
-            if kind in _UNSAFE_FORMATS:
-                raise ValueError(f"the format {kind} is not read")
-            form = ioformats[kind]
-            source: object = location
-            if form.acceptsfd and not form.isbinary:
-                source = io.StringIO(plain_typography(read_text(path)))
-            elif kind == "cif":
-                source = io.BytesIO(read_text(path).encode("latin-1", errors="replace"))
-            frames = ase.io.read(source, ":", format=kind, do_not_split_by_at_sign=True)
-            atoms = frames[-1]
-    except (ChargetoolError, MemoryError):
-        raise
-    except Exception as error:  # ASE's readers raise anything, AssertionError included
-        raise InputError(
-            f"the format is not known, and ASE reads no structure from it ({error!r:.120})",
-            "`chargetool formats` lists what is read; --input-format overrides the guess.",
-            path,
-        ) from error
-    notes = _last_of(len(frames))
-    if atoms.pbc.any() and not atoms.pbc.all():
-        notes += ("The structure was taken as periodic along all three lattice vectors.",)
-    return replace(System.from_atoms(atoms), warnings=notes)

@@ -18,6 +18,7 @@ class Format:
     recognise: Callable[[sniff.Head], bool] | None = None
     patterns: tuple[str, ...] = ()  # lower-case names: the second clue, and what a folder may hold
     several: bool = False  # one run may have several such files
+    companions: tuple[str, ...] = ()  # names that belong to it when they are given beside it
 
 
 POPULATIONS = ("mulliken", "lowdin")
@@ -63,13 +64,14 @@ FORMATS = (
     ),
     Format(
         "vasp",
-        "vasp",
-        "VASP CHGCAR, LOCPOT, vaspwave.h5; valences from OUTCAR or POTCAR",
+        "vasp.run",
+        "VASP CHGCAR, CHG, LOCPOT, vaspwave.h5; valences from OUTCAR or POTCAR",
         ("voronoi", "esp", "eda"),
         "LCHARG = .TRUE.; LVHAR = .TRUE. for esp",
         sniff.vasp_grid,
-        ("chgcar*", "*.chgcar", "locpot*", "*.locpot", "vaspwave.h5"),
+        ("chgcar*", "*.chgcar", "chg", "locpot*", "*.locpot", "vaspwave.h5"),
         several=True,
+        companions=("*outcar*", "*potcar*", "*incar*"),
     ),
     Format(
         "fchk",

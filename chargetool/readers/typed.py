@@ -42,6 +42,16 @@ def read_rows(path: Path) -> list[Row]:
     return [(number, _cells(content, delimiter, path, number)) for number, content in lines]
 
 
+def leading_comments(path: Path, before: int) -> list[Row]:
+    """The words behind `#` above a line, which is where numpy.savetxt puts its header."""
+    lines = enumerate(plain_typography(read_text(path)).split("\n", before)[: before - 1], 1)
+    return [
+        (number, words)
+        for number, line in lines
+        if (words := re.findall(r'[^\s,;|"#]+', line.partition("#")[2]))
+    ]
+
+
 def _delimiter(sample: list[str]) -> str | None:
     for mark in ";|":
         if any(mark in line for line in sample):

@@ -50,6 +50,8 @@ def _read_structure(lines: LineReader, scale: float) -> tuple[System, str | None
         elif words:
             listing = keyword in ("ATOMS", "PRIMCOORD") and not numbers
             periodic = periodic or keyword in ("CRYSTAL", "SLAB", "POLYMER")
+            if keyword == "DIM-GROUP":
+                periodic = lines.numbers("the number of periodic directions", 1)[0] > 0
             if keyword == "ANIMSTEPS":
                 raise lines.error("animated XSF files are not supported", "Write one step.")
             if keyword == "PRIMVEC":

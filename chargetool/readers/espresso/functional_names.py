@@ -7,6 +7,7 @@ import re
 _SHORT = {
     "PZ": "pz",
     "LDA": "pz",
+    "NOC": "slater",
     "PW": "pw",
     "VWN": "svwn5",
     "PBE": "pbe",

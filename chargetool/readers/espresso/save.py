@@ -10,7 +10,7 @@ from chargetool.errors import InputError, OptionError
 from chargetool.limits import require_memory
 from chargetool.model import run as holds
 from chargetool.model.grid import Grid
-from chargetool.model.planewave import FourierSeries
+from chargetool.model.planewave import FourierSeries, PlaneWaveRun
 from chargetool.model.run import Run, damage_located
 from chargetool.numerics.fourier import to_grid
 from chargetool.readers.espresso.atomic_proj import read_projections
@@ -42,19 +42,27 @@ def attach(run: Run, paths: list[Path], options: ReadOptions) -> None:
             folder,
         )
     with damage_located(str(schema), "Quantum ESPRESSO"):
-        waves = read_schema(schema)
-    run.offer(holds.PLANE_WAVES, lambda: waves)
+        found = read_schema(schema)
+    waves = found.run
+
+    def with_pseudopotentials() -> PlaneWaveRun:
+        if lack := found.lack:
+            raise InputError(lack.cause, lack.remedy, lack.path)
+        return waves
+
+    run.offer(holds.PLANE_WAVES, with_pseudopotentials)
     run.offer(holds.STRUCTURE, lambda: waves.system)
 
     if density := find(folder, "charge-density.dat", "charge-density.hdf5"):
         run.offer(holds.FOURIER_DENSITY, lambda: read_density(density, waves))
-        run.offer(holds.DENSITY, lambda: _density_grid(run))
+        run.offer(holds.DENSITY, lambda: _density_grid(waves, run.get(holds.FOURIER_DENSITY)))
     else:
         for quantity in (holds.FOURIER_DENSITY, holds.DENSITY):
             cause = "there is no charge-density.dat or .hdf5 in the folder"
             run.lack(quantity, cause, "Keep the file; pw.x writes it unless disk_io='none'.")
 
-    if projections := find(folder, "atomic_proj.xml"):
+    # After the atoms have moved on, projwfc.x projects at the wrong positions.
+    if not waves.moved and (projections := find(folder, "atomic_proj.xml")):
         run.offer(holds.PROJECTIONS, lambda: read_projections(projections, waves))
 
     stems = ("wfcup", "wfcdw") if len(waves.energies) == 2 else ("wfc",)
@@ -70,15 +78,17 @@ def attach(run: Run, paths: list[Path], options: ReadOptions) -> None:
             raise InputError(f"{stems[spin]}{k + 1}.dat or .hdf5 is missing", lacking, folder)
         return read_waves(path, waves, k)
 
-    if wave_file(0, 0):
+    if wave_file(0, 0) and not found.waves_collected:
+        cause = "the wfc files are left over from another run (wf_collected is false)"
+        run.lack(holds.WAVES, cause, "Run pw.x to convergence, in an empty outdir.")
+    elif wave_file(0, 0):
         run.offer(holds.WAVES, lambda: states)
     else:
         run.lack(holds.WAVES, f"there are no wavefunctions ({stems[0]}1.dat or .hdf5)", lacking)
 
 
-def _density_grid(run: Run) -> Grid:
-    waves, series = run.get(holds.PLANE_WAVES), run.get(holds.FOURIER_DENSITY)
-    shape = waves.grid_shape
+def _density_grid(waves: PlaneWaveRun, series: FourierSeries) -> Grid:
+    shape = series.grid_shape(waves.grid_shape)
     require_memory(8 * (3 + len(series.coefficients)) * np.prod(shape, dtype=float), "the density")
     total, *spin = (
         to_grid(series.miller, part, shape, series.half) for part in series.coefficients

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
@@ -15,15 +16,28 @@ from chargetool.model.planewave import PlaneWaveRun, Pseudopotential
 from chargetool.model.symmetry import Symmetry
 from chargetool.model.system import System
 from chargetool.readers.espresso.functional_names import functional_name, is_meta_gga
-from chargetool.readers.espresso.upf import read_upf
-from chargetool.readers.files import COPY_AGAIN, find
+from chargetool.readers.espresso.species import read_species
+from chargetool.readers.files import COPY_AGAIN
 from chargetool.readers.numbers import parse_integer, parse_number
 from chargetool.readers.xml import Xml, is_true, text_of
 
 _OWN_ENERGIES = {"ehart": "hartree", "etxc": "xc", "ewald": "ion", "demet": "smearing"}
 
+_MAKOV_PAYNE = ("makov-payne", "m-p", "mp")
+_MOVED = (
+    "The run ended after the atoms had moved on from its last ionic step: the density is "
+    "extrapolated, and the states are that step's. Run scf at the final geometry."
+)
 
-def read_schema(path: Path) -> PlaneWaveRun:
+
+@dataclass(frozen=True, eq=False)
+class Schema:
+    run: PlaneWaveRun  # without pseudopotentials if one is lacking
+    lack: InputError | None
+    waves_collected: bool
+
+
+def read_schema(path: Path) -> Schema:
     xml = Xml(path)
     output = xml.child(xml.root, "output")
     if output.find("band_structure/ks_energies") is None:
@@ -32,23 +46,28 @@ def read_schema(path: Path) -> PlaneWaveRun:
     noncollinear, spin_orbit, lsda = (
         is_true(text_of(bands, name)) for name in ("noncolin", "spinorbit", "lsda")
     )
-    names, pseudopotentials = _pseudopotentials(xml, output, spin_orbit)
+    kinds = read_species(xml, output, spin_orbit)
+    names, found = [kind.label for kind in kinds], [kind.pseudopotential for kind in kinds]
+    lack = next((each for each in found if isinstance(each, InputError)), None)
+    pseudopotentials = [each for each in found if isinstance(each, Pseudopotential)]
 
     structure = xml.child(output, "atomic_structure")
     atoms = structure.findall("atomic_positions/atom")
     species = np.array([names.index(atom.attrib["name"].strip()) for atom in atoms], dtype=int)
-    valence = np.array([pseudo.valence for pseudo in pseudopotentials])[species]
     electrons = xml.number(bands, "nelec")
     converged = text_of(output, "convergence_info/scf_conv/convergence_achieved") != "false"
     calculation = text_of(xml.root, "input/control_variables/calculation")
+    positions, cell = _geometry(xml, structure)
+    moved, solved_positions = _last_step(xml, calculation, positions, cell)
+    doubts = [] if converged or calculation in ("nscf", "bands") else ["The run did not converge."]
     system = System(
-        np.array([pseudo.number for pseudo in pseudopotentials])[species],
-        np.array([xml.numbers(atom, count=3) for atom in atoms]),
-        valence,
-        np.array([xml.numbers(structure, f"cell/a{axis}", 3) for axis in "123"]),
-        round(float(valence.sum()) - electrons, 8) + 0.0,
-        () if converged or calculation in ("nscf", "bands") else ("The run did not converge.",),
-    )
+        np.array([kind.number for kind in kinds])[species],
+        positions,
+        np.array([kind.valence for kind in kinds])[species],
+        cell,
+        parse_number(text_of(xml.root, "input/bands/tot_charge") or "0", path),
+        (*doubts, *[_MOVED] * moved),
+    ).with_electrons(electrons)
 
     points = bands.findall("ks_energies")
     weights = np.array([parse_number(xml.child(k, "k_point").attrib["weight"]) for k in points])
@@ -63,9 +82,10 @@ def read_schema(path: Path) -> PlaneWaveRun:
     shape = tuple(parse_integer(grid.attrib[f"nr{axis}"], path) for axis in "123")
     require_count("grid points", math.prod(shape), path)
     unit = 2 * np.pi / parse_number(structure.attrib["alat"], path)
-    return PlaneWaveRun(
+    orbitals = text_of(bands, "num_of_atomic_wfc") or structure.get("num_of_atomic_wfc", "0")
+    run = PlaneWaveRun(
         system,
-        pseudopotentials,
+        [] if lack else pseudopotentials,
         species,
         electrons,
         kpoints=np.array([xml.numbers(point, "k_point", 3) for point in points]) * unit,
@@ -79,31 +99,55 @@ def read_schema(path: Path) -> PlaneWaveRun:
         magnetic=lsda
         or (noncollinear and text_of(output, "magnetization/do_magnetization") != "false"),
         time_reversal=not is_true(text_of(xml.root, "input/symmetry_flags/noinv")),
-        atomic_orbitals=parse_integer(text_of(bands, "num_of_atomic_wfc") or "0", path) or None,
+        atomic_orbitals=parse_integer(orbitals, path) or None,
         band_path=calculation == "bands",
         functional=functional_name(text_of(output, "dft/functional")),
         own_energy=_own_energy(xml, output),
         extra_terms=_extra_terms(xml.root, pseudopotentials),
         unsupported=_unsupported(output),
+        approximations=_approximations(xml.root),
+        cutoffs=(xml.number(output, "basis_set/ecutwfc"), xml.number(output, "basis_set/ecutrho")),
+        moved=moved,
+        solved_positions=solved_positions,
     )
+    flags = output.findall("*/wf_collected")
+    return Schema(run, lack, all(is_true(flag.text) for flag in flags))
 
 
-def _pseudopotentials(
-    xml: Xml, output: Element, spin_orbit: bool
-) -> tuple[list[str], list[Pseudopotential]]:
-    names, found = [], []
-    for species in output.findall("atomic_species/species"):
-        names.append(species.attrib["name"].strip())
-        file = Path(text_of(species, "pseudo_file")).name
-        path = find(xml.path.parent, file)
-        if path is None:
-            raise InputError(
-                f"the pseudopotential {file} is not in the folder",
-                "Copy it there from pseudo_dir, as pw.x does.",
-                xml.path.parent,
-            )
-        found.append(read_upf(path, names[-1], spin_orbit))
-    return names, found
+def _geometry(xml: Xml, structure: Element) -> tuple[Array, Array]:
+    atoms = structure.findall("atomic_positions/atom")
+    cell = [xml.numbers(structure, f"cell/a{axis}", 3) for axis in "123"]
+    return np.array([xml.numbers(atom, count=3) for atom in atoms]), np.array(cell)
+
+
+def _last_step(
+    xml: Xml, calculation: str, positions: Array, cell: Array
+) -> tuple[bool, Array | None]:
+    """Whether <output> holds the next geometry, and the positions that the states belong to."""
+    root = xml.root
+    unfinished = text_of(root, "output/convergence_info/opt_conv/convergence_achieved") == "false"
+    if not (calculation.endswith("md") or (calculation.endswith("relax") and unfinished)):
+        return False, None
+    if not (steps := root.findall("step")):
+        return True, None
+    solved, solved_cell = _geometry(xml, xml.child(steps[-1], "atomic_structure"))
+    same_cell = np.allclose(solved_cell, cell, rtol=0, atol=1e-7)
+    if same_cell and np.allclose(solved, positions, rtol=0, atol=1e-7):
+        return False, None
+    energies = [
+        xml.number(each, "total_energy/etot") for each in (steps[-1], xml.child(root, "output"))
+    ]
+    kept = text_of(root, "input//wfc_extrapolation") in ("", "none")
+    return True, solved if same_cell and kept and abs(energies[0] - energies[1]) < 1e-8 else None
+
+
+def _approximations(root: Element) -> tuple[str, ...]:
+    used = {
+        "ecfixed": parse_number(text_of(root, "input/ekin_functional/qcutz") or "0") > 0,
+        "tqr": is_true(text_of(root, "output/algorithmic_info/real_space_q")),
+        "real_space": is_true(text_of(root, "output/algorithmic_info/real_space_beta")),
+    }
+    return tuple(name for name in used if used[name])
 
 
 def _symmetry(xml: Xml, output: Element, system: System) -> Symmetry | None:
@@ -148,13 +192,16 @@ def _extra_terms(root: Element, pseudopotentials: list[Pseudopotential]) -> tupl
     def chosen(name: str) -> bool:
         return text_of(root, name).lower() not in ("", "none", "false")
 
+    isolation = "input/boundary_conditions/assume_isolated"
+    makov_payne = text_of(root, isolation).lower() in _MAKOV_PAYNE
     present = {
+        "makov-payne": makov_payne,
         "paw": any(pseudo.paw for pseudo in pseudopotentials),
         "hubbard": root.find("output/dft/dftU") is not None,
         "dispersion": chosen("output/dft/vdW/vdw_corr"),
         "field": chosen("input/electric_field/electric_potential")
         or root.find("output/total_energy/gatefield_contr") is not None,
-        "boundary": chosen("input/boundary_conditions/assume_isolated"),
+        "boundary": chosen(isolation) and not makov_payne,
         "solvent": root.find("output/rism3d") is not None,
     }
     return tuple(name for name, found in present.items() if found)

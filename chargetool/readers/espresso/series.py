@@ -34,23 +34,31 @@ def _hdf5_lattice(file: Hdf5) -> tuple[Array, Array]:
 
 
 def _checked(
-    series: FourierSeries, reciprocal: Array, run: PlaneWaveRun, path: Path
+    series: FourierSeries, reciprocal: Array, run: PlaneWaveRun, path: Path, shape: tuple[int, ...]
 ) -> FourierSeries:
     """Some versions write the reciprocal vectors in other units, so only their shape counts."""
     scale = np.linalg.norm(reciprocal) / np.linalg.norm(run.reciprocal)
     fits = (
         np.allclose(reciprocal.reshape(3, 3), scale * run.reciprocal, atol=1e-6 * scale)
         and series.coefficients.shape[-1] == len(series.miller) > 0
-        and (2 * np.abs(series.miller.astype(float)).max(axis=0) < run.grid_shape).all()
+        and (2 * np.abs(series.miller.astype(float)).max(axis=0) < shape).all()
         and not (series.half and series.miller[0].any())
     )
     if fits:
         waves = np.vstack([series.miller, -series.miller[1:]]) if series.half else series.miller
-        keys = np.ravel_multi_index(waves.T, run.grid_shape, mode="wrap")
+        keys = np.ravel_multi_index(waves.T, shape, mode="wrap")
         fits = np.diff(np.sort(keys)).all()  # no wave twice
     if not fits:
         raise InputError("its plane waves do not fit the run's cell and grid", STALE, path)
     return series
+
+
+def _density_shape(series: FourierSeries, run: PlaneWaveRun) -> tuple[int, ...]:
+    """An nscf run at a lower cutoff rewrites the XML's grid and leaves the density as it is."""
+    longest = np.linalg.norm(series.miller @ run.reciprocal, axis=1).max(initial=0)
+    in_sphere = longest**3 * run.volume / (6 * np.pi**2)
+    whole = len(series.miller) * (1 + series.half) > 0.8 * in_sphere
+    return series.grid_shape(run.grid_shape) if whole and len(series.miller) else run.grid_shape
 
 
 def read_density(path: Path, run: PlaneWaveRun) -> FourierSeries:
@@ -76,7 +84,8 @@ def read_density(path: Path, run: PlaneWaveRun) -> FourierSeries:
             raise InputError("its Gamma-only flag does not fit its plane waves", STALE)
         if run.noncollinear and not run.magnetic:
             parts = parts[:1]
-        series = _checked(FourierSeries(miller, np.array(parts), half), reciprocal, run, path)
+        series = FourierSeries(miller, np.array(parts), half)
+        _checked(series, reciprocal, run, path, _density_shape(series, run))
     spins = len(run.energies) if not (run.noncollinear and run.magnetic) else 4
     electrons = series.coefficients[0, ~miller.any(axis=1)].real.sum() * run.volume
     if len(parts) != spins or abs(electrons - run.electrons) > 0.01 + 1e-4 * run.electrons:
@@ -117,4 +126,4 @@ def read_waves(path: Path, run: PlaneWaveRun, k: int) -> FourierSeries:
         ):
             raise InputError(f"its k-point is not number {k + 1} of the run", STALE)
         series = FourierSeries(miller, values.reshape(bands, parts, -1), half)
-        return _checked(series, reciprocal, run, path)
+        return _checked(series, reciprocal, run, path, run.grid_shape)

@@ -18,7 +18,7 @@ from chargetool.model.planewave import Pseudopotential, Radial
 from chargetool.model.run import damage_located
 from chargetool.numerics.radial import simpson_weights
 from chargetool.readers.elements import element_of
-from chargetool.readers.files import COPY_AGAIN, read_text
+from chargetool.readers.files import COPY_AGAIN, read_head, read_text
 from chargetool.readers.numbers import parse_block, parse_integer, parse_number
 from chargetool.readers.xml import is_true
 from chargetool.units import RYDBERG
@@ -72,11 +72,19 @@ class _Tags:
         return values
 
 
-def read_upf(path: Path, species: str, spin_orbit: bool) -> Pseudopotential:
+def is_upf(path: Path) -> bool:
+    """pw.x also reads the formats of Vanderbilt, GTH, PSML and others."""
+    return re.search(r"<(PP_|UPF)", read_head(path, 2**16)[1]) is not None
+
+
+def read_upf(
+    path: Path, species: str, spin_orbit: bool, keeps_even_point: bool = False
+) -> Pseudopotential:
     with damage_located(str(path), "UPF"):
         tags = _Tags(path)
         read = _version_2 if tags.attributes("PP_HEADER") else _version_1
         pseudo, occupied = read(tags, species)
+        pseudo = replace(pseudo, keeps_even_point=keeps_even_point)
         if max((radial.l for radial in (*pseudo.projectors, *pseudo.orbitals)), default=0) > 5:
             raise InputError("an angular momentum is out of range", COPY_AGAIN)
         orbitals = [_normalised(orbital, pseudo) for orbital, filling in occupied if filling >= 0]
@@ -147,6 +155,8 @@ def _version_2(tags: _Tags, species: str) -> tuple[Pseudopotential, _Occupied]:
         for i in range(1, parse_integer(header["number_of_wfc"]) + 1)
     ]
     paw = is_true(header.get("is_paw"))
+    if paw:  # its projectors reach as far as the augmentation
+        reach.append(int(tags.attributes("PP_AUGMENTATION").get("cutoff_r_index", 0)))
     strengths = augmentation = np.zeros((count, count))
     if count:
         strengths = tags.numbers("PP_DIJ").reshape(count, count) * RYDBERG
@@ -229,7 +239,7 @@ def _normalised(orbital: Radial, pseudo: Pseudopotential) -> Radial | None:
     norm = orbital.values**2 @ simpson_weights(pseudo.dr, len(pseudo.r))
     if norm < 1e-8:
         return None
-    weighted = orbital.values * simpson_weights(pseudo.dr, pseudo.projector_points)
+    weighted = orbital.values * pseudo.projector_weights
     overlaps = np.array(
         [(p.l == orbital.l and p.j == orbital.j) * p.values @ weighted for p in pseudo.projectors]
     )

@@ -10,6 +10,7 @@ import numpy as np
 from chargetool.arrays import Array
 from chargetool.errors import InputError
 from chargetool.model.gaussian import GaussianWavefunction
+from chargetool.model.notes import Notes
 from chargetool.model.orbitals import (
     SHELL_LETTERS,
     Channel,
@@ -22,11 +23,12 @@ from chargetool.model.orbitals import (
     kpoint_index,
 )
 from chargetool.model.run import ORBITALS, STRUCTURE, WAVEFUNCTION, Run
-from chargetool.model.system import System
 from chargetool.numerics.gaussians import Component, Shell
 from chargetool.numerics.harmonics import harmonic_name, m_values, monomials
 
 ORTHONORMAL = 5e-3  # four printed digits leave 4e-4; a wrong reading gives 0.05 or more
+
+_SKEWED = 2e-4  # programs' own conversion factors and thresholds leave less
 
 _MOLDEN_CARTESIAN = {
     2: "xx yy zz xy xz yz",
@@ -107,6 +109,26 @@ def require_orthonormal(error: float) -> None:
         )
 
 
+def warn_if_skewed(error: float, rounding: float, notes: Notes) -> None:
+    """`rounding` is the last digit of the file's numbers; it does not depend on the error."""
+    if error > max(_SKEWED, 30 * rounding):
+        notes.warnings.append(
+            f"The orbitals are orthonormal only to {error:.1g}, which the file's digits do not "
+            "explain. They may belong to another geometry, as after an unfinished optimisation: "
+            "write the file from a single-point run."
+        )
+
+
+def look_like_occupations(energies: Array | None, electrons: float, capacity: float) -> bool:
+    """Writers of natural orbitals put the occupations, in falling order, where energies belong."""
+    return bool(
+        energies is not None
+        and -0.01 < energies.min() <= energies.max() < capacity + 0.01
+        and (np.diff(energies) < 1e-4).all()
+        and abs(energies.sum() - electrons) < min(0.5, 0.1 * electrons)
+    )
+
+
 def spin_densities(channels: Sequence[Channel]) -> list[Array]:
     """Pauli components. One set of orbitals with occupations 2 and 1 is ROHF: the odd are up."""
     (first, *others), density = channels, density_components(channels)
@@ -118,37 +140,25 @@ def spin_densities(channels: Sequence[Channel]) -> list[Array]:
     return density
 
 
-def lacks_core(system: System, shells: Sequence[Shell]) -> Array:
-    """Atoms whose basis could not hold a 1s shell, <r^2> = 3 / Z^2: they have a pseudopotential."""
-    tightest = np.full(len(system), np.inf)
-    for shell in shells:
-        if shell.l == 0:
-            size = shell.radial_moment(2) / shell.radial_moment()
-            tightest[shell.atom] = min(tightest[shell.atom], size)
-    return (
-        (system.numbers > 2) & ~system.ghosts & (tightest > 12 / np.maximum(system.numbers, 1) ** 2)
+def _as_orbitals(found: GaussianWavefunction) -> LocalOrbitals:
+    def states(choice: KPointChoice) -> States:
+        kpoint_index(choice, np.zeros((1, 3)))
+        return States(found.overlap, found.channels)
+
+    return LocalOrbitals(
+        found.system,
+        orbital_list(found.shells),
+        lambda: [KBlock(1.0, found.overlap, found.density)],
+        found.electrons,
+        found.precision,
+        states,
+        found.open_ended,
+        notes=found.notes,
+        alternative=_as_orbitals(found.alternative) if found.alternative else None,
     )
 
 
 def offer_wavefunction(run: Run, load: Callable[[], GaussianWavefunction]) -> None:
-    def local_orbitals() -> LocalOrbitals:
-        found = run.get(WAVEFUNCTION)
-
-        def states(choice: KPointChoice) -> States:
-            kpoint_index(choice, np.zeros((1, 3)))
-            return States(found.overlap, found.channels)
-
-        return LocalOrbitals(
-            found.system,
-            orbital_list(found.shells),
-            lambda: [KBlock(1.0, found.overlap, found.density)],
-            found.electrons,
-            found.precision,
-            states,
-            found.open_ended,
-            notes=found.notes,
-        )
-
     run.offer(WAVEFUNCTION, load)
-    run.offer(ORBITALS, local_orbitals)
+    run.offer(ORBITALS, lambda: _as_orbitals(run.get(WAVEFUNCTION)))
     run.offer(STRUCTURE, lambda: run.get(WAVEFUNCTION).system)

@@ -16,13 +16,13 @@ from chargetool.model.run import Run
 from chargetool.model.system import System
 from chargetool.numerics.gaussians import OverlapBuilder, Shell, primitive_norms
 from chargetool.numerics.harmonics import monomials
-from chargetool.numerics.matrices import unpack_triangle
 from chargetool.readers.files import COPY_AGAIN
 from chargetool.readers.gaussian import basis
+from chargetool.readers.gaussian.fchk_density import with_own_density
 from chargetool.readers.gaussian.fchk_records import Records
+from chargetool.readers.gaussian.hidden_cores import lacks_core, with_ghosts
 from chargetool.readers.options import ReadOptions
 
-_CORRELATED = ("CC", "CI", "MP3", "MP2")
 _FUNCTIONALS = {
     "HF": "hf",
     "HFS": "slater",
@@ -36,10 +36,10 @@ _FUNCTIONALS = {
 
 
 def attach(run: Run, paths: list[Path], options: ReadOptions) -> None:
-    basis.offer_wavefunction(run, lambda: _read(*paths))
+    basis.offer_wavefunction(run, lambda: _read(paths[0], options.scf_density))
 
 
-def _read(path: Path) -> GaussianWavefunction:
+def _read(path: Path, scf_density: bool) -> GaussianWavefunction:
     records, notes = Records(path), Notes()
     if "Number of translation vectors" in records and records.number(
         "Number of translation vectors"
@@ -52,34 +52,26 @@ def _read(path: Path) -> GaussianWavefunction:
         records.array("Nuclear charges", len(numbers)),
         charge=records.number("Charge") if "Charge" in records else None,
     )
-    shells = _shells(records, len(system))
-    overlap = OverlapBuilder(shells, system.positions).overlap()
-    channels = _channels(records, len(overlap))
-    basis.require_orthonormal(basis.orthonormality_error(overlap, channels))
+    for bare_primitives in (False, True):  # the second as from older Q-Chem
+        shells = _shells(records, len(system), bare_primitives)
+        overlap = OverlapBuilder(shells, system.positions).overlap()
+        channels = _channels(records, len(overlap))
+        if (error := basis.orthonormality_error(overlap, channels)) < basis.ORTHONORMAL:
+            break
+    basis.require_orthonormal(error)
+    basis.warn_if_skewed(error, 1e-8, notes)
+    if bare_primitives:
+        notes.settings["convention"] = "bare primitives"
     electrons = sum(float(channel.occupations.sum()) for channel in channels)
-    coreless = basis.lacks_core(system, shells)
+    density = basis.spin_densities(channels)
+    if not _adds_up(system, electrons):
+        system = with_ghosts(system, shells, density[0], overlap)
+    coreless = lacks_core(system, shells, density[0])
     system = _with_hidden_cores(system, coreless, electrons, notes)
 
-    # The SCF density is built from the orbitals: Gaussian 03 stores a wrong one for ROHF.
-    density = basis.spin_densities(channels)
-    correlated = next((name for name in _CORRELATED if f"Total {name} Density" in records), None)
-    notes.settings["density"] = correlated or "SCF"
-    if correlated:
-        names = [f"{part} {correlated} Density" for part in ("Total", "Spin")]
-        size = len(overlap)
-        density = [
-            unpack_triangle(records.array(name, size * (size + 1) // 2), size)
-            for name in names
-            if name in records
-        ]
-    elif re.search(r"MP[2-5]|CC|CI|CAS", method := _method(records)):
-        notes.warnings.append(
-            f"The run is {method}, but the file holds no density of it; the orbitals' was used. "
-            "Gaussian writes one with Density=Current."
-        )
     energy = next((name for name in ("SCF Energy", "Total Energy") if name in records), None)
     from_gaussian = any(name in records for name in ("Virial Ratio", "Gaussian Version"))
-    return GaussianWavefunction(
+    found = GaussianWavefunction(
         system,
         shells,
         overlap,
@@ -89,10 +81,15 @@ def _read(path: Path) -> GaussianWavefunction:
         coreless,
         energy=records.number(energy) if energy else None,
         functional=_FUNCTIONALS.get(_method(records)) if from_gaussian else None,
-        correlated=correlated,
         ecp=_ecp(records, len(system)),
         notes=notes,
     )
+    return with_own_density(found, records, _method(records), scf_density)
+
+
+def _adds_up(system: System, electrons: float) -> bool:
+    charge = system.charge
+    return charge is not None and abs(system.valence.sum() - charge - electrons) < 0.01
 
 
 def _method(records: Records) -> str:
@@ -100,7 +97,7 @@ def _method(records: Records) -> str:
     return re.sub(r"^(RO|R|U)", "", words[1]) if len(words) > 1 else ""
 
 
-def _shells(records: Records, atoms: int) -> list[Shell]:
+def _shells(records: Records, atoms: int, bare_primitives: bool) -> list[Shell]:
     types = records.integers("Shell types")
     lengths = records.integers("Number of primitives per shell", len(types))
     centres = records.integers("Shell to atom map", len(types)) - 1
@@ -116,7 +113,9 @@ def _shells(records: Records, atoms: int) -> list[Shell]:
         for l, column in zip((0, 1) if kind == -1 else (abs(kind),), columns):
             basis.require_angular_momentum(l)
             order = monomials(l)[::-1] if kind > 3 else basis.molden_order(l, pure=kind < 0)
-            coefficients = column[own] * primitive_norms(l, exponents[own])
+            coefficients = column[own] * (
+                1 if bare_primitives else primitive_norms(l, exponents[own])
+            )
             shells.append(basis.make_shell(int(atom), l, order, exponents[own], coefficients))
     return shells
 
@@ -156,7 +155,7 @@ def _with_hidden_cores(system: System, coreless: Array, electrons: float, notes:
     hidden = coreless & (system.valence == system.numbers)
     if not hidden.any():
         return system
-    if system.charge is None or abs(system.valence.sum() - system.charge - electrons) > 0.01:
+    if not _adds_up(system, electrons):
         return system.with_valence(np.where(hidden, np.nan, system.valence))  # Q-Chem
     notes.warnings.append(
         f"{', '.join(map(system.name, np.flatnonzero(hidden)[:10]))}: the basis has no core, so "

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
 from pathlib import Path
 
 from chargetool.arrays import Array
@@ -11,7 +12,11 @@ from chargetool.readers.files import COPY_AGAIN, decode, read_text_bytes
 from chargetool.readers.lines import ends_inside_number
 from chargetool.readers.numbers import parse_block, parse_number
 
-_HEADER = re.compile(rb"\n([A-Za-z].{39})   ([IRCLH]) +(N= *)?(\S+) *(?=\n|\Z)")
+# A name has 40 columns, but Q-Chem lets those of some arrays run on.
+_HEADER = re.compile(
+    rb"\n([A-Za-z].{39}  |[A-Za-z].{39,200}?(?= [IRCLH] +N=)) ([IRCLH]) +(N= *)?(\S+) *(?=\n|\Z)"
+)
+_GEOMETRY = "Current cartesian coordinates"
 
 
 class Records:
@@ -23,13 +28,23 @@ class Records:
         self.titles = [decode(line) for line in data[:1000].split(b"\n")[:2]]
         headers = list(_HEADER.finditer(data))
         ends = [header.start() for header in headers[1:]] + [len(data)]
-        self._records = {decode(h[1]).strip(): (h, end) for h, end in zip(headers, ends)}
+        listed = [(decode(h[1]).strip(), (h, end)) for h, end in zip(headers, ends)]
+        self._records = dict(listed)
         # A later record could change the meaning of earlier ones, so a cut anywhere is refused.
         if headers and headers[-1][2] in b"IR":
             last = decode(headers[-1][1]).strip()
             self.array(last)
             if ends_inside_number(data) or not (headers[-1][3] or data[-1:].isspace()):
                 raise InputError(f"the file is truncated inside {last!r}", COPY_AGAIN, path)
+        # Q-Chem appends a geometry at each step; the orbitals belong to the last before them.
+        if orbitals := self._records.get("Alpha MO coefficients"):
+            geometries = [record for name, record in listed if name == _GEOMETRY]
+            earlier = [record for record in geometries if record[1] <= orbitals[1]]
+            if geometries:
+                self._records[_GEOMETRY] = earlier[-1] if earlier else geometries[0]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._records)
 
     def __contains__(self, name: str) -> bool:
         return name in self._records

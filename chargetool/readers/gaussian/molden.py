@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
 from chargetool.arrays import Array
-from chargetool.errors import InputError
 from chargetool.model.gaussian import GaussianWavefunction
 from chargetool.model.notes import Notes
 from chargetool.model.orbitals import Channel
@@ -23,9 +23,10 @@ from chargetool.numerics.gaussians import (
     odd_factorial,
     primitive_norms,
 )
-from chargetool.readers.files import COPY_AGAIN
 from chargetool.readers.gaussian import basis
 from chargetool.readers.gaussian import molden_sections as text
+from chargetool.readers.gaussian.hidden_cores import lacks_core, with_ghosts
+from chargetool.readers.gaussian.molden_occupations import is_halved, listed_channels
 from chargetool.readers.options import ReadOptions
 
 _CERTAIN = 1e-7  # an error that no other convention could better
@@ -53,19 +54,28 @@ _FUNCTION_SCALES: dict[str, Callable[[int, Component], float]] = {
 
 
 def attach(run: Run, paths: list[Path], options: ReadOptions) -> None:
-    basis.offer_wavefunction(run, lambda: _read(*paths))
+    basis.offer_wavefunction(run, lambda: _read(paths[0], options.scf_density))
 
 
-def _read(path: Path) -> GaussianWavefunction:
-    sections, notes = text.read_sections(path), Notes()
+def _read(path: Path, scf_density: bool) -> GaussianWavefunction:
+    blocks, notes = text.read_blocks(path), Notes()
+    sections = blocks[-1]
     system, places = text.parse_atoms(sections, path)
     raw_shells = text.parse_shells(sections["gto"], places, path)
-    orders = [basis.molden_order(shell.l, _is_pure(shell.l, set(sections))) for shell in raw_shells]
-    orbitals = text.parse_orbitals(sections["mo"], sum(map(len, orders)), path)
-    channels = _channels(orbitals, system, notes)
+    flagged = [basis.molden_order(s.l, _is_pure(s.l, set(sections))) for s in raw_shells]
+    pure = [basis.molden_order(shell.l, True) for shell in raw_shells]
+    sizes = [sum(map(len, orders)) for orders in (flagged, pure)]
+    orbitals = _newest_orbitals(blocks, sizes, path, notes)
+    channels = listed_channels(orbitals, notes)
+    if scf_density and (channels[0].occupations % 1).any():
+        notes.warnings.append("--scf-density has no effect: a Molden file holds one density.")
 
+    readings = _readings(raw_shells, flagged, system, channels)
+    if sizes[1] < sizes[0] and not orbitals.coefficients[sizes[1] :].any():  # flags left out
+        fewer = [replace(c, coefficients=c.coefficients[: sizes[1]]) for c in channels]
+        readings = chain(_readings(raw_shells, pure, system, fewer), readings)
     best = None
-    for reading in _readings(raw_shells, orders, system, channels):
+    for reading in readings:
         if best is None or reading[0] < best[0] / 2:
             best = reading
         if best[0] < _CERTAIN:
@@ -73,9 +83,49 @@ def _read(path: Path) -> GaussianWavefunction:
     assert best is not None
     error, convention, shells, overlap, channels = best
     basis.require_orthonormal(error)
+    rounding = text.last_digit(sections) if error > _CERTAIN else 0.0
+    basis.warn_if_skewed(error, rounding, notes)
     notes.settings["convention"] = convention
 
-    coreless = basis.lacks_core(system, shells)
+    density = basis.spin_densities(channels)
+    system = with_ghosts(system, shells, density[0], overlap)
+    coreless = lacks_core(system, shells, density[0])
+    halved = is_halved(channels, system.valence.sum(), text.stated_electrons(sections))
+    rounded = any((channel.occupations % 1).any() for channel in channels)
+    found = GaussianWavefunction(
+        _with_unknown_cores(system, coreless, notes),
+        shells,
+        overlap,
+        channels,
+        density,
+        sum(float(channel.occupations.sum()) for channel in channels),
+        coreless,
+        precision=max(1e-4 if rounded else 1e-6, min(3 * error, 10 * rounding + 1e-5)),
+        open_ended=bool(orbitals.occupations.min() > 0),
+        notes=notes,
+    )
+    return _doubled(found) if halved else found
+
+
+def _newest_orbitals(
+    blocks: list[text.Block], sizes: list[int], path: Path, notes: Notes
+) -> text.RawOrbitals:
+    """Those of the last block; with the one before, if that has the other spin of the same run."""
+    last, used = text.parse_orbitals(blocks[-1]["mo"], sizes, path), 1
+    if len(blocks) > 1 and last.beta.all() and "mo" in blocks[-2]:
+        same = (blocks[-2][n].body.split() == blocks[-1][n].body.split() for n in ("atoms", "gto"))
+        first = text.parse_orbitals(blocks[-2]["mo"], sizes, path) if all(same) else last
+        if not first.beta.any():
+            columns = zip(vars(first).values(), vars(last).values())
+            last, used = text.RawOrbitals(*(np.hstack(pair) for pair in columns)), 2
+    if len(blocks) > used:
+        notes.warnings.append(
+            f"The file holds {len(blocks)} sets of orbitals one after another; the last was used."
+        )
+    return last
+
+
+def _with_unknown_cores(system: System, coreless: Array, notes: Notes) -> System:
     hidden_core = coreless & (system.valence == system.numbers)
     system = system.with_valence(np.where(hidden_core, np.nan, system.valence))
     core = np.where(system.ghosts, 0, system.numbers - system.valence)
@@ -84,19 +134,23 @@ def _read(path: Path) -> GaussianWavefunction:
             f"[Atoms] gives {system.name(odd[0])} a valence of {system.valence[odd[0]]:g}, which "
             "no closed core leaves. Check it, or give --valence."
         )
-    electrons = sum(float(channel.occupations.sum()) for channel in channels)
-    rounded = (orbitals.occupations % 1).any()
-    return GaussianWavefunction(
-        system,
-        shells,
-        overlap,
-        channels,
-        basis.spin_densities(channels),
-        electrons,
-        coreless,
-        precision=max(1e-4 if rounded else 1e-6, 3 * error),
-        open_ended=bool(orbitals.occupations.min() > 0),
+    return system
+
+
+def _doubled(single: GaussianWavefunction) -> GaussianWavefunction:
+    notes, (channel,) = single.notes.copy(), single.channels
+    notes.warnings.append(
+        "Every occupation is 1 and there are no Beta orbitals. They were doubled, as for a closed "
+        "shell from Q-Chem or CFOUR. If this is one spin of a UHF run, that is wrong; if it is an "
+        "ion with every spin up, give --charge."
+    )
+    return replace(
+        single,
+        channels=[replace(channel, occupations=2 * channel.occupations)],
+        density=[2 * single.density[0]],
+        electrons=2 * single.electrons,
         notes=notes,
+        alternative=single,
     )
 
 
@@ -131,36 +185,3 @@ def _readings(
             scaled = [replace(c, coefficients=c.coefficients * column) for c in channels]
             convention = ", ".join(filter(None, (primitives, name))) or "standard"
             yield basis.orthonormality_error(overlap, scaled), convention, shells, overlap, scaled
-
-
-def _channels(orbitals: text.RawOrbitals, system: System, notes: Notes) -> list[Channel]:
-    def channel(name: str, picked: Array, factor: float = 1) -> Channel:
-        energies = orbitals.energies[picked]
-        return Channel(
-            name,
-            orbitals.coefficients[:, picked],
-            factor * orbitals.occupations[picked],
-            energies if energies.any() else None,
-        )
-
-    occupations, beta = orbitals.occupations, orbitals.beta
-    if not -0.1 < occupations.min() <= occupations.max() < 2.1 or occupations.sum() <= 0:
-        raise InputError("the occupations do not lie between 0 and 2, or are all 0", COPY_AGAIN)
-    if beta.any():
-        if beta.all() or (occupations[~beta].min() == 0 < occupations[beta].min()):
-            raise InputError(
-                "the orbitals of one spin are missing or incomplete",
-                f"Write both spins to one file. {COPY_AGAIN}",
-            )
-        return [channel("up", ~beta), channel("down", beta)]
-
-    count, nuclei = occupations.sum(), system.valence.sum()
-    if np.isin(occupations, (0, 1)).all() and abs(2 * count - nuclei) < abs(count - nuclei):
-        notes.warnings.append(
-            "Every occupation is 1 and there are no Beta orbitals. They were doubled, as for a "
-            "closed shell from Q-Chem or CFOUR; if this is one spin of a UHF run, that is wrong."
-        )
-        return [channel("both", ~beta, 2)]
-    if np.abs(occupations - np.rint(occupations)).max() > 1e-6:
-        notes.remarks.append("The occupations are fractional, so the spin density is not known.")
-    return [channel("both", ~beta)]

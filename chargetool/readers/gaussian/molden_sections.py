@@ -19,6 +19,8 @@ from chargetool.readers.lines import ends_inside_number
 from chargetool.readers.numbers import parse_block, parse_integer, parse_number, parse_words
 from chargetool.units import BOHR
 
+_DECIMAL = re.compile(rb"(?<![\d.])(\d{0,20})\.(\d{1,30})(?:[EeDd]([+-]?\d{1,3}))?")
+
 
 @dataclass(frozen=True)
 class Section:
@@ -47,8 +49,13 @@ class RawOrbitals:
     beta: Array  # bool
 
 
-def read_sections(path: Path) -> dict[str, Section]:
-    """By lower-case name."""
+Block = dict[str, Section]  # one whole Molden file's sections, by lower-case name
+
+_ESSENTIAL = {"atoms": "atoms", "gto": "basis set", "mo": "orbitals"}
+
+
+def read_blocks(path: Path) -> list[Block]:
+    """Programs append whole Molden files to one another, or further [MO] sections."""
     data = read_text_bytes(path)
     marks = []
     position = data.find(b"[")
@@ -59,25 +66,48 @@ def read_sections(path: Path) -> dict[str, Section]:
         if bracket and not data[start:position].strip():
             marks.append((start, end, decode(title).strip().lower(), decode(tail)))
         position = data.find(b"[", end)
-    sections: dict[str, Section] = {}
+    blocks: list[Block] = [{}]
     line, counted = 1, 0
     for (start, end, name, rest), stop in zip(marks, [m[0] for m in marks[1:]] + [len(data)]):
         line, counted = line + data.count(b"\n", counted, start), start
-        if name in sections and name in ("atoms", "gto", "mo"):
-            raise InputError(
-                f"[{name.upper()}] occurs twice", "Keep one run to a file.", path, line
-            )
-        sections[name] = Section(rest, data[end + 1 : stop], line)
-    if "sto" in sections and "gto" not in sections:
+        if name in blocks[-1] and name in _ESSENTIAL:
+            heading = {key: part for key, part in blocks[-1].items() if key == "molpro variables"}
+            blocks.append(dict(blocks[-1]) if name == "mo" else heading)
+        blocks[-1][name] = Section(rest, data[end + 1 : stop], line)
+    if "aomix format" in blocks[0]:
+        raise InputError("AOMix files are not supported", "Write Molden with tm2molden.", path)
+    if "sto" in blocks[-1] and "gto" not in blocks[-1]:
         raise InputError("Slater-type orbitals ([STO]) are not supported", "Use Gaussians.", path)
-    for name, content in (("atoms", "atoms"), ("gto", "basis set"), ("mo", "orbitals")):
-        if name not in sections:
+    for name, content in _ESSENTIAL.items():
+        if name not in blocks[-1]:
             raise InputError(
                 f"there is no [{name.upper()}] section, so no {content}",
                 "Have the program write its orbitals, and check that the file is whole.",
                 path,
             )
-    return sections
+    return blocks
+
+
+def stated_electrons(sections: Block) -> float | None:
+    body = sections["molpro variables"].body if "molpro variables" in sections else b""
+    found = re.search(rb"\b_?NELEC\s*=\s*(\d+)", body)
+    return float(found[1]) if found else None
+
+
+def last_digit(sections: Block) -> float:
+    """How coarsely positions, basis or orbitals are printed: the largest unit of a last digit."""
+
+    def units(name: str, relative: bool) -> list[float]:
+        found = []
+        for whole, decimals, power in _DECIMAL.findall(sections[name].body[:200_000]):
+            scale = 10.0 ** max(-99, min(int(power or 0), 99))
+            if (size := float(b"0" + whole + b"." + decimals) * scale) > 0.05:
+                found.append(scale * 10.0 ** -len(decimals) / (size if relative else 1))
+        return sorted(found) or [0.0]
+
+    # Writers drop trailing zeros, so the shortest numbers say nothing.
+    basis, orbitals = units("gto", True), units("mo", False)
+    return max(units("atoms", False)[0], basis[len(basis) * 2 // 3], orbitals[len(orbitals) // 2])
 
 
 def parse_atoms(sections: dict[str, Section], path: Path) -> tuple[System, dict[int, int]]:
@@ -97,13 +127,20 @@ def parse_atoms(sections: dict[str, Section], path: Path) -> tuple[System, dict[
         numbers.append(require_element(str(int(core)) if unnamed else words[0], path, line))
         valence.append(0.0 if is_ghost(words[0]) else core)
         positions.append(position)
-    # Three spellings of an ECP: `atom : core electrons`, `name atom valence`, `element valence`.
+    # Three spellings of an ECP: `atom or element : core`, `name atom valence`, `element valence`.
     for name in ("core", "pseudo"):
         for line, words in sections[name].rows() if name in sections else []:
             *_, atom, amount = " ".join(words).replace(":", " ").split()
-            place, value = places[parse_integer(atom, path, line)], parse_number(amount, path, line)
-            if valence[place] == numbers[place]:
-                valence[place] = numbers[place] - value if name == "core" else value
+            value = parse_number(amount, path, line)
+            if atom.isalpha():
+                meant = np.flatnonzero(
+                    np.equal(numbers, require_element(atom, path, line))
+                ).tolist()
+            else:
+                meant = [places[parse_integer(atom, path, line)]]
+            for place in meant:
+                if valence[place] == numbers[place]:
+                    valence[place] = numbers[place] - value if name == "core" else value
     for line, (name, amount, *_) in sections["nval"].rows() if "nval" in sections else []:
         element, value = require_element(name, path, line), parse_number(amount, path, line)
         valence = [value if z == own == element else own for z, own in zip(numbers, valence)]
@@ -139,7 +176,9 @@ def parse_shells(section: Section, places: dict[int, int], path: Path) -> list[R
     return shells
 
 
-def parse_orbitals(section: Section, size: int, path: Path) -> RawOrbitals:
+def parse_orbitals(section: Section, sizes: list[int], path: Path) -> RawOrbitals:
+    """`sizes` are the numbers of functions that the basis may have."""
+    size = max(sizes)
     blocks = _orbital_blocks(section, path)
     require_count("matrix elements", size * len(blocks), path)
     require_memory(24 * size * len(blocks), "holding the orbitals", path)
@@ -159,9 +198,9 @@ def parse_orbitals(section: Section, size: int, path: Path) -> RawOrbitals:
             )
         row[index.astype(int) - 1] = values[1::2]
         lengths.append(len(index))
-    if (len(lengths) > 1 and lengths[-1] < min(lengths[:-1]) == size) or ends_inside_number(
-        section.body
-    ):
+    usual = min(lengths[:-1], default=0)
+    dense = usual in sizes and usual == max(lengths)
+    if (dense and lengths[-1] < usual) or ends_inside_number(section.body):
         raise InputError("the last orbital is truncated", COPY_AGAIN, path, blocks[-1][2])
 
     def numbers_of(key: str, default: str | None) -> Array:

@@ -33,6 +33,8 @@ from chargetool.units import BOHR
 
 Molecule = dict[str, Any]
 
+_USE_GHF = "Use scalar X2C, or GHF with spin-orbit coupling: mol.GHF().x2c1e()."
+
 
 def attach(run: Run, paths: list[Path], options: ReadOptions) -> None:
     (path,) = paths
@@ -52,7 +54,7 @@ def attach(run: Run, paths: list[Path], options: ReadOptions) -> None:
             "the record `mol` describes no molecule", "Write it with PySCF 1.5 or later."
         )
     if mol.get("a") is None:
-        basis.offer_wavefunction(run, lambda: _molecule(path, mol))
+        basis.offer_wavefunction(run, lambda: _molecule(path, mol, options.scf_density))
         return
     run.offer(STRUCTURE, lambda: _system(path, mol))
     run.offer(ORBITALS, lambda: _crystal(path, mol))
@@ -89,7 +91,19 @@ def _system(path: Path, mol: Molecule) -> System:
             unit = 1.0 if unit.upper().startswith(("B", "AU")) else BOHR
         cell = np.array(vectors, dtype=float).reshape(3, 3) / unit
     numbers = [require_element(str(name), path) for name, _ in mol["_atom"]]
-    return System.of(numbers, env[atm[:, [1]] + np.arange(3)], valence, cell, mol.get("charge", 0))
+    charge = mol.get("charge", 0)
+    if cell is not None and charge:  # PySCF counts it for all the k-mesh's cells together
+        charge /= len(_kpoints(path)[0])
+    return System.of(numbers, env[atm[:, [1]] + np.arange(3)], valence, cell, charge)
+
+
+def _kpoints(path: Path) -> tuple[Array, bool]:
+    """(k, 3) Cartesian, and whether the orbitals have an axis for them."""
+    with open_hdf5(path) as file:
+        k_resolved = _stored(file, "kpts")
+        name = "kpts" if k_resolved else "kpt"
+        stored = _nested(file, f"scf/{name}") if _stored(file, name) else [0] * 3
+    return np.reshape(stored, (-1, 3)), k_resolved
 
 
 def _shells(mol: Molecule) -> tuple[list[Shell], Array]:
@@ -118,6 +132,8 @@ def _channels(path: Path, norms: Array, k_resolved: bool) -> list[list[Channel]]
 
     def channel(name: str, vectors: Array, occupations: Array, energies: Array) -> Channel:
         vectors, energies = np.asarray(vectors), np.asarray(energies).real
+        if len(vectors) == 4 * len(norms):
+            raise InputError("four-component (Dirac) spinors are not supported", _USE_GHF)
         if len(vectors) == 2 * len(norms):
             name, vectors = "spinor", vectors.reshape(2, len(norms), -1)
         kept = np.abs(vectors).reshape(-1, vectors.shape[-1]).any(axis=0)  # zero columns pad
@@ -132,23 +148,33 @@ def _channels(path: Path, norms: Array, k_resolved: bool) -> list[list[Channel]]
 
 def _density(channels: list[Channel], mol: Molecule) -> list[Array]:
     """With spin 0, an occupation of 1 comes from smearing and is no open shell."""
-    if mol.get("spin", 0):
-        return basis.spin_densities(channels)
-    return local.density_components(channels)
+    if not mol.get("spin", 0):
+        return local.density_components(channels)
+    total, *spin = basis.spin_densities(channels)
+    flipped = mol["spin"] < 0 and channels[0].name == "both"  # ROHF with the odd electrons down
+    return [total, *(-part if flipped else part for part in spin)]
 
 
-def _molecule(path: Path, mol: Molecule) -> GaussianWavefunction:
+def _molecule(path: Path, mol: Molecule, scf_density: bool) -> GaussianWavefunction:
     system, notes = _system(path, mol), Notes()
     shells, norms = _shells(mol)
     overlap = OverlapBuilder(shells, system.positions).overlap()
     (channels,) = _channels(path, norms, k_resolved=False)
-    basis.require_orthonormal(basis.orthonormality_error(overlap, channels))
+    error = basis.orthonormality_error(overlap, channels)
+    if channels[0].name == "spinor" and not error < basis.ORTHONORMAL:
+        raise InputError(
+            "the two-component orbitals are not those of GHF; PySCF's j-adapted spinor basis is "
+            "not supported",
+            _USE_GHF,
+        )
+    basis.require_orthonormal(error)
+    basis.warn_if_skewed(error, 0.0, notes)
     with open_hdf5(path) as file:
         energy = float(file.array("scf/e_tot").real) if file.has("scf/e_tot") else None
-        if file.has("mcscf"):
+        if file.has("mcscf") and not scf_density:
             notes.warnings.append(
                 "The checkpoint also holds an MCSCF run; the SCF density was used. For the other, "
-                "write natural orbitals with molden.from_mcscf."
+                "write natural orbitals with molden.from_mcscf(mc, name, cas_natorb=True)."
             )
     env = np.array(mol["_env"], dtype=float)
     ecp = [
@@ -175,12 +201,7 @@ def _crystal(path: Path, mol: Molecule) -> local.LocalOrbitals:
     system = _system(path, mol)
     assert system.cell is not None
     shells, norms = _shells(mol)
-    with open_hdf5(path) as file:
-        k_resolved = _stored(file, "kpts")
-        name = "kpts" if k_resolved else "kpt"
-        kpoints = np.reshape(
-            _nested(file, f"scf/{name}") if _stored(file, name) else [0] * 3, (-1, 3)
-        )
+    kpoints, k_resolved = _kpoints(path)
     fractional = kpoints @ system.cell.T / (2 * np.pi)
     # On a whole mesh with equal weights, each lattice vector's phases add up to none or to all.
     phases = np.abs(np.exp(2j * np.pi * fractional @ integer_box(np.full(3, 2)).T).mean(axis=0))

@@ -133,7 +133,8 @@ def _read(path: Path) -> LocalOrbitals:
         text = file.raw(256 * int(file.array("i4", 1, "the input deck")[0]), "the input deck")
         file.require_end()
     lines = (text[start : start + 256].partition(b"\0")[0] for start in range(0, len(text), 256))
-    deck = parse_deck(decode(b"\n".join(lines)))
+    # A line of over 255 characters goes on in the next record.
+    deck = parse_deck(decode(b"".join(line + b"\n" * (len(line) < 255) for line in lines)))
     if list(map(len, deck.orbitals)) != layout.orbitals.tolist():
         raise InputError("the input deck in the file does not match its matrices", COPY_AGAIN)
 

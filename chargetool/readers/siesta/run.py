@@ -23,7 +23,7 @@ from chargetool.readers.siesta import matrices as sparse
 from chargetool.readers.siesta.atoms import ONE_RUN, siesta_orbitals, siesta_system
 from chargetool.units import RYDBERG
 
-_KINDS = ("DM", "HSX", "TSHS", "RHO", "XV", "ORB_INDX")
+_KINDS = ("DM", "HSX", "TSHS", "RHO", "XV", "STRUCT_OUT", "ORB_INDX")
 
 
 def attach(run: Run, paths: list[Path], options: ReadOptions) -> None:
@@ -53,7 +53,9 @@ def attach(run: Run, paths: list[Path], options: ReadOptions) -> None:
             return read(source, with_hamiltonian)
 
     def structure() -> System:
-        return siesta_system(files["XV"], overlap_file() if source else None, folder)
+        return siesta_system(
+            files["XV"], files["STRUCT_OUT"], overlap_file() if source else None, folder
+        )
 
     run.offer(STRUCTURE, structure)
     if not source:

@@ -1,14 +1,16 @@
 """Makes the runs of this folder with Quantum ESPRESSO, pseudopotentials included. Run it here.
 
 Cutoffs are far too low for physics; the runs only have to be what pw.x writes. Each folder keeps
-what projwfc.x printed.
+what projwfc.x printed. With names as arguments, only those runs are made.
 """
 
 import gzip
 import re
 import shutil
 import subprocess
+import sys
 import tempfile
+import textwrap
 from pathlib import Path
 
 HERE = Path.cwd()
@@ -21,6 +23,17 @@ PSEUDOPOTENTIALS = {
         "zed=14, config='[Ne] 3s2 3p0.5 3d0.2'",
         "pseudotype=1, lloc=2, nlcc=.true., rcore=1.8",
         ["3S 1 0 2 0 2.2 2.2", "3P 2 1 0.5 0 2.2 2.2", "3D 3 2 0.2 0 2.2 2.2"],
+    ),
+    "O": (
+        "zed=8, config='[He] 2s2 2p4 3d-1'",
+        "lpaw=.true., pseudotype=3, lloc=-1, rcloc=1.1, nlcc=.true., new_core_ps=.true., "
+        "rcore=0.7, which_augfun='BESSEL', rmatch_augfun=1.2",
+        [
+            "2S 1 0 2 0 1.1 1.4",
+            "2S 1 0 0 1.3 1.1 1.4",
+            "2P 2 1 4 0 1.1 1.5",
+            "2P 2 1 0 0.05 1.1 1.5",
+        ],
     ),
     "I": (
         "zed=53, rel=2, config='[Kr] 4d10 5s2 5p5'",
@@ -49,6 +62,7 @@ SPIRAL = (
 SMALL = f"ibrav=1, celldm(1)=7, ecutwfc=8, {SMEAR}"
 COUPLED = f"{SMALL}, noncolin=.true., lspinorb=.true., nbnd=10"
 OPEN = f"ecutwfc=10, ecutrho=160, nspin=2, starting_magnetization(1)=0.5, {SMEAR}, ibrav=8"
+PAW = "ibrav=1, celldm(1)=7, ecutwfc=20, ecutrho=120, nspin=2"
 
 # name: &system, atoms in fractions, k-mesh
 RUNS = {
@@ -74,13 +88,17 @@ RUNS = {
         None,
     ),
     "dispersion": (f"{SMALL}, vdw_corr='grimme-d2'", ["Si 0 0 0", "H 0.3 0.25 0.1"], None),
+    "stopped": (SMALL, ["Si 0 0 0", "H 0.3 0.25 0.1"], None),
+    "makov-payne": (f"{SMALL}, assume_isolated='mp', tot_charge=1", SIH3, None),
+    "paw": (f"{PAW}, tot_magnetization=1", ["O 0.1 0.1 0.1", "H 0.3 0.25 0.2"], None),
 }
+CONTROL = {"stopped": "calculation='relax', nstep=1"}
 
 
 def run(program, text):
-    return subprocess.run(
-        [program], input=text, cwd=WORK, capture_output=True, text=True, check=True
-    ).stdout
+    done = subprocess.run([program], input=text, cwd=WORK, capture_output=True, text=True)
+    assert done.returncode in (0, 3), done.stdout[-2000:]  # 3: a relaxation ran out of steps
+    return done.stdout
 
 
 for name, (atom, options, waves) in PSEUDOPOTENTIALS.items():
@@ -90,16 +108,24 @@ for name, (atom, options, waves) in PSEUDOPOTENTIALS.items():
         f"&inputp {options}, tm=.true., file_pseudopw='{name}.UPF', author='chargetool' /\n"
         + "\n".join([str(len(waves)), *waves, ""]),
     )
+    # pw.x cannot read the long lines that ld1.x writes for a PAW set.
+    path = WORK / f"{name}.UPF"
+    path.write_text(
+        re.sub(r"(?m)^[-+\d.Ee ]{999,}$", lambda m: textwrap.fill(m[0], 100), path.read_text())
+    )
 
 for name, (system, atoms, mesh) in RUNS.items():
+    if name not in (sys.argv[1:] or RUNS):
+        continue
     kinds = list(dict.fromkeys(atom.split()[0] for atom in atoms))
     run(
         "pw.x",
         "\n".join(
             [
-                f"&control prefix='{name}', outdir='.', pseudo_dir='.' /",
+                f"&control prefix='{name}', outdir='.', pseudo_dir='.' {CONTROL.get(name, '')} /",
                 f"&system nat={len(atoms)}, ntyp={len(kinds)}, {system} /",
                 "&electrons conv_thr=1e-11, mixing_beta=0.4, diago_full_acc=.true. /",
+                "&ions /",
                 "ATOMIC_SPECIES",
                 *(f"{kind} 1 {kind.rstrip('123')}.UPF" for kind in kinds),
                 "ATOMIC_POSITIONS crystal",
@@ -112,9 +138,9 @@ for name, (system, atoms, mesh) in RUNS.items():
     folder = HERE / f"{name}.save"
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir()
-    (folder / "projwfc.txt").write_text(
-        re.search(r"Lowdin Charges.*?Spilling.*?\n", printed, re.S)[0]
-    )
+    if name not in CONTROL:  # projwfc.x takes a stopped relaxation's next geometry
+        charges = re.search(r"Lowdin Charges.*?Spilling.*?\n", printed, re.S)[0]
+        (folder / "projwfc.txt").write_text(charges)
     for path in (WORK / folder.name).iterdir():
         if path.name != "atomic_proj.xml" or name in ("reduced", "spin-orbit", "moments"):
             (folder / f"{path.name}.gz").write_bytes(gzip.compress(path.read_bytes(), mtime=0))

@@ -12,10 +12,13 @@ from chargetool.readers.elements import element_of, require_element
 from chargetool.readers.lines import LineReader
 from chargetool.readers.numbers import is_number, parse_words
 from chargetool.readers.typed import plain_typography
+from chargetool.readers.vasp.companions import Companions
 from chargetool.units import BOHR
 
+_PER_LINE = 20  # VASP wraps the names of the species, then their counts
 
-def read_poscar(lines: LineReader) -> tuple[System, list[int]]:
+
+def read_poscar(lines: LineReader, companions: Companions) -> tuple[System, list[int]]:
     """The structure, and the number of atoms of each species."""
 
     def words(what: str) -> list[str]:
@@ -37,22 +40,31 @@ def read_poscar(lines: LineReader) -> tuple[System, list[int]]:
         scale = np.cbrt(-scale[:1] / max(abs(np.linalg.det(cell)), 1e-12))
     cell *= scale
 
-    names, warnings = words("the elements"), []
-    if names and names[0].isdecimal():
-        counts, names = names, comment.split()[: len(names)]
-        if len(names) != len(counts) or not all(n.isalpha() and element_of(n) for n in names):
-            raise lines.error(
-                "the elements are not named, as in VASP 4", "Put their symbols above this line."
-            )
-        warnings.append(f"The elements were taken from the title line: {' '.join(names)}.")
-    else:
-        counts = words("the atom counts")
-    if len(counts) != len(names):
+    names: list[str] = []
+    while not "".join(counts := words("the elements and their counts"))[:1].isdecimal():
+        if len(names) % _PER_LINE or not counts:
+            raise lines.error("expected the number of atoms of each element")
+        names += counts
+        for name in counts:
+            require_element(name, lines.path, lines.number)
+    while len(counts) < len(names) and len(counts) % _PER_LINE == 0:
+        counts += words("the atom counts")
+    if names and len(counts) != len(names):
         raise lines.error(f"{len(names)} elements but {len(counts)} counts")
-    elements = [require_element(name, lines.path, lines.number - 1) for name in names]
     repeats = [lines.integer(count) for count in counts]
     for total in (min(repeats, default=0), sum(repeats)):
         require_count("atoms", total, lines.path, lines.number)
+    warnings = []
+    if (elements := None if names else companions.elements(repeats)) is None:
+        if not names:
+            names = comment.split()[: len(counts)]
+            if len(names) != len(counts) or not all(n.isalpha() and element_of(n) for n in names):
+                raise lines.error(
+                    "the elements are not named, as in VASP 4",
+                    "Put their symbols above this line, or the run's OUTCAR beside the file.",
+                )
+            warnings.append(f"The elements were taken from the title line: {' '.join(names)}.")
+        elements = [require_element(name, lines.path) for name in names]
 
     mode = "".join(words("the kind of coordinates"))[:1].lower()
     if mode == "s":
@@ -62,6 +74,8 @@ def read_poscar(lines: LineReader) -> tuple[System, list[int]]:
     positions = np.array([vector("an atom") for _ in range(sum(repeats))]).reshape(-1, 3)
     positions = positions * scale if mode in "ck" else positions @ cell
     numbers = np.repeat(elements, repeats)
-    valence = np.full(len(numbers), np.nan)
+    # H.75 and H1.25 are hydrogens of that valence, which close a surface's bonds.
+    fractional = [re.match(r"H(\d?\.\d+)", name) for name in names] or [None] * len(repeats)
+    valence = np.repeat([float(found[1]) if found else np.nan for found in fractional], repeats)
     system = System(numbers, positions / BOHR, valence, cell / BOHR, warnings=tuple(warnings))
     return system, repeats

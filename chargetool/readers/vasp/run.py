@@ -1,0 +1,120 @@
+"""A VASP run: which of its grid files is the density, and which the potential."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from chargetool.arrays import Array
+from chargetool.errors import InputError, OptionError
+from chargetool.model.grid import Grid
+from chargetool.model.notes import Notes
+from chargetool.model.run import DENSITY, FIELD, POTENTIAL, STRUCTURE, Run
+from chargetool.model.system import System
+from chargetool.readers.files import COPY_AGAIN, plain_name
+from chargetool.readers.options import ReadOptions
+from chargetool.readers.vasp.companions import COMPANION, Companions
+from chargetool.readers.vasp.grids import is_hdf5, read_atoms, read_values
+
+# Of several files in a folder, the first of these is the run's own.
+_PREFERRED = ("CHGCAR", "VASPWAVE.H5", "CHG", "LOCPOT")
+_PARTIAL_DENSITIES = {
+    "AECCAR0": "the core electrons alone",
+    "AECCAR1": "a sum of free atoms",
+    "PARCHG": "the density of some bands",
+}
+
+
+def _name(path: Path) -> str:
+    return plain_name(path).upper()
+
+
+def attach(run: Run, paths: list[Path], options: ReadOptions) -> None:
+    named = [path for path in paths if COMPANION.search(path.name)]
+    grids = [path for path in paths if path not in named]
+    if not grids:
+        raise InputError("this file holds no grid", "Give CHGCAR or LOCPOT.", paths[0])
+    for path in grids:
+        if re.search("ELFCAR|TAUCAR", _name(path)):
+            raise InputError("this is no density or potential", "Give CHGCAR or LOCPOT.", path)
+    grids = [path for path in grids if path.stat().st_size] or grids  # VASP leaves empty ones
+    density = _choose([path for path in grids if "LOCPOT" not in _name(path)], run)
+    potential = _choose([path for path in grids if "LOCPOT" in _name(path)], run)
+    first = density or potential
+    assert first is not None
+    companions = Companions(first, named)
+    if is_hdf5(first):
+        potential = potential or companions.sibling("LOCPOT", or_plain=True)
+    elif not re.search("CHG|AECCAR|LOCPOT", _name(first)):  # renamed: it may be either
+        potential = potential or first
+    density = density or companions.sibling("CHGCAR")
+    potential = potential or companions.sibling("LOCPOT")
+
+    run.offer(STRUCTURE, lambda: companions.completed(*read_atoms(first, companions)))
+    if density:
+        run.offer(FIELD, partial(_density, density, companions))
+        part = next((t for name, t in _PARTIAL_DENSITIES.items() if name in _name(density)), None)
+        if part:
+            run.lack(DENSITY, f"the file holds {part}, not the total density", "Give CHGCAR.")
+        else:
+            run.offer(DENSITY, lambda: run.get(FIELD))
+    else:
+        run.lack(DENSITY, "a LOCPOT is a potential, no density", "Run VASP with LCHARG = .TRUE.")
+    if potential:
+        run.offer(POTENTIAL, partial(_potential, potential, companions))
+    else:
+        cause = "this is a density, and there is no LOCPOT beside it"
+        run.lack(POTENTIAL, cause, "Run VASP with LVHAR = .TRUE. and give the LOCPOT.")
+
+
+def _choose(paths: list[Path], run: Run) -> Path | None:
+    given = [path for path in paths if path in map(Path, run.inputs)]
+    usual = [path for name in _PREFERRED for path in paths if _name(path) == name]
+    if not paths:
+        return None
+    first, *others = given or usual[:1] or paths
+    if others and not (len(given) == 2 and {*given} == {*usual}):  # the same density twice
+        raise OptionError(f"{first} and {others[0]} are two runs", "Name one of them.")
+    return usual[0] if others else first
+
+
+def _grid(system: System, parts: list[Array], notes: Notes) -> Grid:
+    assert system.cell is not None
+    steps = system.cell / np.array(parts[0].shape)[:, None]
+    return Grid(system, np.zeros(3), steps, parts[0], tuple(parts[1:]), True, notes=notes)
+
+
+def _density(path: Path, companions: Companions) -> Grid:
+    system, notes = companions.completed(*read_atoms(path, companions)), Notes()
+    parts = read_values(path, companions)
+    if len(parts) not in (1, 2, 4) or parts[0].ndim != 3:
+        raise InputError(f"it holds {len(parts)} grids, not 1, 2 or 4", COPY_AGAIN, path)
+    if len(parts) == 4:
+        notes.remarks.append("Moments are in VASP's spinor frame: Cartesian for the default SAXIS.")
+    assert system.cell is not None
+    for part in parts:
+        part /= abs(np.linalg.det(system.cell))  # the file holds density times volume
+    return _grid(system, parts, notes)
+
+
+def _potential(path: Path, companions: Companions) -> Grid:
+    atoms, notes = read_atoms(path, companions), Notes()
+    (values,) = read_values(path, companions, first_only=True)
+    if "LOCPOT" not in _name(path) and -values.min() < 0.2 * values.max():
+        raise InputError(
+            "the values are nowhere much below zero: this is a density, not a LOCPOT",
+            "Run VASP with LVHAR = .TRUE. and give the LOCPOT.",
+            path,
+        )
+    flags = companions.settings(*atoms)
+    if flags.get("LVHAR") != "T":
+        remedy = "Only LVHAR = .TRUE. gives the electrostatic potential."
+        if flags.get("LVTOT") == "T":
+            raise InputError("with LVTOT it includes exchange and correlation", remedy, path)
+        notes.warnings.append(f"No INCAR or OUTCAR beside the LOCPOT confirms LVHAR. {remedy}")
+    grid = _grid(companions.completed(*atoms), [values], notes)
+    return replace(grid, potential="electron-energy", unit="ev")
