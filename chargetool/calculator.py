@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
 from typing import Any, ClassVar
 
@@ -21,7 +22,8 @@ class SccCalculator(Calculator):
     """SCC-DFTB for ASE's optimisers and dynamics, in eV and angstrom.
 
     `skf` is a folder of tables; other keywords go to `chargetool.scc`. Each step starts from the
-    charges of the last, whose whole `Result` is kept as `result`. There is no stress.
+    charges of the last, whose whole `Result` is kept as `result`. There is no stress. An axis with
+    `pbc=False` beside periodic ones is repeated too, with a Python warning.
     """
 
     implemented_properties: ClassVar[list[str]] = ["energy", "free_energy", "forces", "charges"]
@@ -47,6 +49,8 @@ class SccCalculator(Calculator):
             options["initial_charges"] = last.charges
         options.update(skf=self._tables, forces=True)
         self.result = scc(read(self.atoms), **options)
+        for doubt in self.result.system.warnings if last is None else ():
+            warnings.warn(doubt, stacklevel=2)
         energy = self.result.summary["energy"]
         self.results = {
             "energy": energy["total"] * HARTREE,

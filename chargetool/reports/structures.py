@@ -9,17 +9,11 @@ import numpy as np
 from chargetool.arrays import Array
 from chargetool.model.radii import van_der_waals_radii
 from chargetool.model.result import Result
+from chargetool.reports.bond_orders import lewis_structure
+from chargetool.reports.sybyl import sybyl_types
 from chargetool.units import BOHR, HARTREE
 
 _VACUUM = 10.0  # angstrom around a molecule, where a format needs a cell
-# By element and number of neighbours. Aromatic and amide types are not told apart.
-_SYBYL_TYPES = {
-    "C": {1: "C.1", 2: "C.1", 3: "C.2", 4: "C.3"},
-    "N": {1: "N.1", 2: "N.2", 3: "N.3", 4: "N.4"},
-    "O": {1: "O.2", 2: "O.3"},
-    "S": {1: "S.2", 2: "S.3"},
-    "P": {},
-}
 
 
 def rounded_charges(charges: Array, digits: int) -> list[str]:
@@ -54,7 +48,10 @@ def _extxyz(result: Result) -> Iterator[str]:
     if system.cell is not None:
         lattice, flags = f'Lattice="{" ".join(_numbers(system.cell * BOHR).split())}" ', "T T T"
     yield str(len(system))
-    yield f'{lattice}Properties={properties} method={result.method} pbc="{flags}"'
+    energy = result.summary.get("energy", {})
+    names = {"total": "energy", "free": "free_energy"}
+    totals = "".join(f"{names[k]}={energy[k] * HARTREE:.8f} " for k in names if k in energy)
+    yield f'{lattice}Properties={properties} {totals}method={result.method} pbc="{flags}"'
     for atom, symbol in enumerate(system.symbols):
         cells = [_numbers(system.positions[atom] * BOHR), *[f"{charges[atom]:>12}"] * 2]
         yield " ".join([f"{symbol:2}", *cells, *(_numbers(c[atom]) for c in columns.values())])
@@ -86,23 +83,23 @@ def _cif(result: Result) -> Iterator[str]:
 
 def _mol2(result: Result) -> Iterator[str]:
     system, charges = result.system, rounded_charges(result.charges, 6)
-    i, j = system.bonds()
-    neighbours = np.bincount(i, minlength=len(system))
-    bonds = np.unique(np.column_stack([i, j])[i < j], axis=0) + 1
+    # Projections spill electrons, which the molecules' formal charges must not show.
+    excess = result.charges.sum() - result.settings.get("charge", result.charges.sum())
+    lewis = lewis_structure(system, result.charges - excess / len(system))
+    bonds, (atom_types, bond_types) = lewis.bonds + 1, sybyl_types(system, lewis)
     yield from (
         "@<TRIPOS>MOLECULE",
         f"{result.method} charges",
         f"{len(system)} {len(bonds)} 1 0 0",
     )
     yield from ("SMALL", "USER_CHARGES", "", "@<TRIPOS>ATOM")
-    for atom, symbol in enumerate(system.symbols):
-        kind = "Du" if system.ghosts[atom] else symbol
-        if kind in _SYBYL_TYPES:
-            kind = _SYBYL_TYPES[kind].get(neighbours[atom], f"{kind}.3")
+    for atom, kind in enumerate(atom_types):
         position = _numbers(system.positions[atom] * BOHR, 6)
         yield f"{atom + 1:6} {system.name(atom):7} {position} {kind:5} 1 MOL {charges[atom]:>10}"
     yield "@<TRIPOS>BOND"
-    yield from (f"{number:6} {a:6} {b:6} 1" for number, (a, b) in enumerate(bonds, 1))
+    yield from (
+        f"{number:6} {a:6} {b:6} {bond_types[number - 1]}" for number, (a, b) in enumerate(bonds, 1)
+    )
     yield from ("@<TRIPOS>SUBSTRUCTURE", "1 MOL 1")
 
 
