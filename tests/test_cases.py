@@ -18,6 +18,17 @@ CHECKS = [
 ]
 
 
+# Files that deserve a warning in every check; all others must stay quiet unless a check says so.
+DOUBTFUL = {
+    "all-electron": "all-electron",
+    "cartesian|unnormalised": "Cartesian",
+    "cp2k|xtb|tshs": "valences",
+    "half-occupations": "doubled",
+    "psi4-ecp": "basis has no core",
+    "^field-": "",
+}
+
+
 def look_up(value, key):
     """`atoms.charge` is a column; `bonds[i=1,j=2].bond_order` is one cell."""
     for name, condition in re.findall(r"(\w+)(?:\[(.*?)\])?", key):
@@ -42,11 +53,16 @@ def test_reference_value(folder, check, monkeypatch):
         return
     assert status == 0, err
     document = json.loads(out)
+    if not HAS_PYSCF and any("extra 'gaussian'" in remark for remark in document["remarks"]):
+        pytest.skip("needs the extra 'gaussian'")
     if "warning" in check:
         assert re.search(check["warning"], " ".join(document["warnings"]), re.I)
+    else:
+        allowed = [text for case, text in DOUBTFUL.items() if re.search(case, folder.name)]
+        assert [w for w in document["warnings"] if not any(text in w for text in allowed)] == []
     for key, expected in check["expect"].items():
         found = look_up(document, key)
-        if np.asarray(expected).dtype.kind == "U":
+        if np.asarray(expected).dtype.kind in "Ub" or expected == []:
             assert found == expected
         else:
             np.testing.assert_allclose(found, expected, 0, check["tolerance"], err_msg=key)
