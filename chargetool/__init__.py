@@ -13,20 +13,21 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from chargetool.errors import ChargetoolError, ConvergenceError, InputError, OptionError
+from chargetool.methods.table import METHODS as _METHODS
 from chargetool.version import __version__
 
 if TYPE_CHECKING:
     from chargetool.calculator import SccCalculator
     from chargetool.methods.compare import compare
-    from chargetool.methods.eda import eda
-    from chargetool.methods.esp import esp
-    from chargetool.methods.populations import lowdin, mulliken
-    from chargetool.methods.scc import scc
-    from chargetool.methods.voronoi import voronoi
+    from chargetool.methods.eda.analysis import eda
+    from chargetool.methods.esp.fit import esp
+    from chargetool.methods.partitions.voronoi import voronoi
+    from chargetool.methods.populations.analysis import lowdin, mulliken
+    from chargetool.methods.scc.analysis import scc
     from chargetool.model.result import Result
     from chargetool.model.run import Run
     from chargetool.readers.detect import read
-    from chargetool.readers.matrices import read_matrices
+    from chargetool.readers.dumps.run import read_matrices
     from chargetool.readers.points import read_points
     from chargetool.readers.results import read_result
     from chargetool.readers.slater_koster import read_skf
@@ -64,24 +65,20 @@ _HOMES = {
     "Run": "model.run",
     "SccCalculator": "calculator",
     "compare": "methods.compare",
-    "eda": "methods.eda",
-    "esp": "methods.esp",
-    "lowdin": "methods.populations",
-    "mulliken": "methods.populations",
     "plot": "reports.output",
     "read": "readers.detect",
-    "read_matrices": "readers.matrices",
+    "read_matrices": "readers.dumps.run",
     "read_points": "readers.points",
     "read_result": "readers.results",
     "read_skf": "readers.slater_koster",
-    "scc": "methods.scc",
     "to_dict": "reports.document",
-    "voronoi": "methods.voronoi",
     "write": "reports.output",
 }
 
 
 def __getattr__(name: str) -> Any:
+    if name in _METHODS:
+        return _METHODS[name].function
     if name not in _HOMES:
         raise AttributeError(f"module 'chargetool' has no attribute {name!r}")
     return getattr(importlib.import_module(f"chargetool.{_HOMES[name]}"), name)

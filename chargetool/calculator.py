@@ -10,10 +10,10 @@ import numpy as np
 from ase import Atoms
 from ase.calculators.calculator import Calculator, all_changes
 
-from chargetool.methods.scc import scc
+from chargetool.methods.scc.analysis import scc
 from chargetool.model.result import Result
 from chargetool.readers.detect import read
-from chargetool.readers.files import PathLike
+from chargetool.readers.parsing.files import PathLike
 from chargetool.readers.slater_koster import read_skf
 from chargetool.units import BOHR, HARTREE
 

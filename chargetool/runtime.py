@@ -89,18 +89,40 @@ def map_threads(function: Callable[[T], R], items: Sequence[T], label: str) -> I
     return tracked(results, label, len(items))
 
 
+@contextmanager
+def _blas_on_one_thread() -> Iterator[None]:
+    """While our threads run, those of the OpenBLAS in NumPy's wheels would only fight them."""
+    import ctypes
+
+    from numpy.linalg import _umath_linalg
+
+    library = ctypes.CDLL(_umath_linalg.__file__)
+    names = [f"{a}openblas_%s_num_threads{b}" for a in ("scipy_", "") for b in ("64_", "")]
+    name = next((name for name in names if hasattr(library, name % "set")), None)
+    if name is None:
+        yield
+        return
+    usual = getattr(library, name % "get")()
+    getattr(library, name % "set")(1)
+    try:
+        yield
+    finally:
+        getattr(library, name % "set")(usual)
+
+
 def _map_pool(function: Callable[[T], R], items: Sequence[T], threads: int) -> Iterator[R]:
     from concurrent.futures import Future, ThreadPoolExecutor
 
     # A short queue bounds the memory of finished results, and the wait after Ctrl-C.
     pool = ThreadPoolExecutor(threads)
     queue: deque[Future[R]] = deque()
-    try:
-        for item in items:
-            queue.append(pool.submit(function, item))
-            if len(queue) > 3 * threads:
+    with _blas_on_one_thread():
+        try:
+            for item in items:
+                queue.append(pool.submit(function, item))
+                if len(queue) > 3 * threads:
+                    yield queue.popleft().result()
+            while queue:
                 yield queue.popleft().result()
-        while queue:
-            yield queue.popleft().result()
-    finally:
-        pool.shutdown(cancel_futures=True)
+        finally:
+            pool.shutdown(cancel_futures=True)

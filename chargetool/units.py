@@ -10,6 +10,7 @@ RYDBERG = 0.5  # in hartree
 BOLTZMANN: float = _CODATA["kB"] / HARTREE  # hartree per kelvin
 DEBYE_PER_AU: float = BOHR / _CODATA["Debye"]
 
+SPELLED = {"ev": "eV", "kj/mol": "kJ/mol"}  # where an option's value is not the unit's symbol
 PER_HARTREE: dict[str, float] = {
     "hartree": 1.0,
     "rydberg": 1 / RYDBERG,

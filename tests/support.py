@@ -109,6 +109,36 @@ def water_box(per_edge, spacing=5.87, seed=0):
     return np.tile(WATER_NUMBERS, len(molecules)), np.concatenate(molecules), cell
 
 
+def water_cluster(count):
+    """The PySCF molecule (6-31G*) and occupied orbitals of waters cut from `water_box`.
+
+    Each has its own Hartree-Fock orbitals; all are then made orthogonal.
+    """
+    from pyscf import gto, scf
+    from scipy.linalg import block_diag
+
+    numbers, positions, _ = water_box(4)
+    central = np.argsort(np.linalg.norm(positions[::3] - positions[::3].mean(axis=0), axis=1))
+    atoms = [
+        (int(numbers[a]), positions[a]) for m in central[:count] for a in range(3 * m, 3 * m + 3)
+    ]
+    whole, *waters = (
+        gto.M(atom=part, unit="bohr", basis="6-31g*", verbose=0)
+        for part in (atoms, *(atoms[start : start + 3] for start in range(0, len(atoms), 3)))
+    )
+    orbitals = block_diag(*(scf.RHF(water).run().mo_coeff[:, :5] for water in waters))
+    values, vectors = np.linalg.eigh(orbitals.T @ whole.intor("int1e_ovlp") @ orbitals)
+    return whole, orbitals @ vectors / values**0.5 @ vectors.T
+
+
+def write_checkpoint(path, molecule, orbitals):
+    from pyscf import scf
+
+    count = orbitals.shape[1]
+    scf.chkfile.dump_scf(molecule, str(path), 0.0, np.zeros(count), orbitals, np.full(count, 2.0))
+    return path
+
+
 def periodic_field(positions, amounts, cell, shape, form_factor):
     """The sum over atoms and images of one radial function, given by its transform f(G^2)."""
     millers = [np.fft.fftfreq(n, 1 / n) for n in shape]

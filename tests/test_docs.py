@@ -96,5 +96,9 @@ def test_results_saved_by_a_release_open_whole(path):
     def rounded(value):
         return json.loads(json.dumps(value), parse_float=lambda text: round(float(text), 8))
 
+    read["units"] = {key: read["units"][key] for key in saved["units"]}
+    read["checks"] = [
+        {key: new[key] for key in old} for new, old in zip(read["checks"], saved["checks"])
+    ]
     for key in saved.keys() - {"schema", "version", "batch"}:
         assert rounded(read[key]) == rounded(saved[key])

@@ -13,16 +13,17 @@ import click
 
 import chargetool
 from chargetool.cli import console, options
-from chargetool.cli.main import FAILED, METHODS, load_command
+from chargetool.cli.main import FAILED, Suggesting, load_command
 from chargetool.cli.method import CHECK_FAILED, Compute, Settings, examples, require_writable
 from chargetool.cli.options import option
 from chargetool.cli.values import Parsed
 from chargetool.errors import OptionError
+from chargetool.methods.table import METHODS
 from chargetool.runtime import allowed_cpus, set_threads, thread_count, tracked
 
 if TYPE_CHECKING:
-    from chargetool.batch import Job, Pool
-    from chargetool.batch_folder import BatchFolder
+    from chargetool.batch.folder import BatchFolder
+    from chargetool.batch.pools import Job, Pool
 
 _ALLOCATION = (
     "SLURM_CPUS_PER_TASK",
@@ -95,7 +96,7 @@ class _Task:
         return self.compute(inputs, self._with_paths(run, str))
 
     def request(self, run: str) -> object:
-        from chargetool.batch_folder import relative
+        from chargetool.batch.folder import relative
 
         settings = self._with_paths(run, partial(relative, folder=self.folder))
         return sorted(item for item in settings.items() if item[1] is not None)
@@ -124,8 +125,8 @@ def _run(
     jobs = jobs or max(1, cpus // (threads or 1))
     own_threads = thread_count() if not mpi or "OMP_NUM_THREADS" in os.environ else 1
     set_threads(threads or (own_threads if mpi else max(1, min(own_threads, cpus // jobs))))
-    from chargetool import batch
-    from chargetool.batch_folder import BatchFolder
+    from chargetool.batch import pools as batch
+    from chargetool.batch.folder import BatchFolder
 
     with batch.mpi_pool() if mpi else batch.local_pool(jobs) as started:
         if started is None:
@@ -153,7 +154,7 @@ def _run(
 
 
 def _read_list(source: str | None) -> list[str]:
-    from chargetool.readers.files import open_binary, read_all
+    from chargetool.readers.parsing.files import open_binary, read_all
     from chargetool.readers.run_list import parse_run_list
 
     if source is None:
@@ -202,7 +203,7 @@ class _Tally:
         self.columns = dict.fromkeys(("input", "index", "symbol"))
 
     def collect(self, job: Job, runs: list[str], pool: Pool, workers: int) -> None:
-        from chargetool.batch import outcomes
+        from chargetool.batch.pools import outcomes
 
         layouts: set[tuple[str, ...]] = set()
         shown: set[str] = set()
@@ -237,7 +238,7 @@ class _Tally:
         )
 
 
-class _Methods(click.Group):
+class _Methods(Suggesting):
     """A subcommand for each method, with that method's own options."""
 
     def list_commands(self, ctx: click.Context) -> list[str]:

@@ -1,5 +1,6 @@
 from __future__ import annotations
 
+import inspect
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -8,21 +9,19 @@ import chargetool
 from chargetool.cli import options
 from chargetool.cli.method import MethodCommand, Reader, Settings, examples
 from chargetool.errors import ChargetoolError, InputError, MissingExtraError
+from chargetool.methods.table import METHODS
 
-_CHARGE_METHODS = ("mulliken", "lowdin", "voronoi", "esp")
+_CHARGE_METHODS = [name for name, method in METHODS.items() if method.compared]
 
 
 def _all_methods(run: chargetool.Run, settings: Settings) -> tuple[dict[str, Any], list[str]]:
     """The results that the run can give, and why the others are missing."""
-    shared = {name: settings[name] for name in ("valence", "charge")}
-    own = {
-        "voronoi": {name: settings[name] for name in ("order", "radii", "scheme", "periodic")},
-        "esp": {"periodic": settings["periodic"]},
-    }
     results, reasons = {}, []
     for name in _CHARGE_METHODS:
+        function = METHODS[name].function
+        taken = inspect.signature(function).parameters.keys() - {"fragments"}
         try:
-            result = getattr(chargetool, name)(run, **shared, **own.get(name, {}))
+            result = function(run, **{key: settings[key] for key in settings if key in taken})
             _ = result.charges
         except (InputError, MissingExtraError) as error:
             reasons.append(f"No {name}: {error.cause}. {error.remedy}")

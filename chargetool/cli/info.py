@@ -37,15 +37,15 @@ def command(inputs: tuple[str, ...], input_format: str | None, format: str) -> N
 
 
 def _describe(run: chargetool.Run) -> dict[str, Any]:
-    from chargetool.methods.survey import NEEDS, obstacle
+    from chargetool.methods.table import METHODS
     from chargetool.model.run import STRUCTURE
 
     system = run.get(STRUCTURE)
     commands: dict[str, Any] = {}
-    for method in NEEDS:
-        error = obstacle(run, method)
+    for name, method in METHODS.items():
+        error = method.obstacle(run)
         missing = {"missing": f"{error.cause}. {error.remedy}"} if error else {}
-        commands[method] = {"ready": error is None} | missing
+        commands[name] = {"ready": error is None} | missing
     return {
         "inputs": list(run.inputs),
         "format": run.format,

@@ -13,9 +13,9 @@ import click
 
 from chargetool.cli import console
 from chargetool.errors import OptionError, explain
+from chargetool.methods.table import METHODS
 from chargetool.version import __version__
 
-METHODS = ("mulliken", "lowdin", "voronoi", "esp", "eda", "scc")
 COMMANDS = (*METHODS, "compare", "batch", "info", "formats", "completion")
 
 FAILED, WRONG_CALL, INTERRUPTED, TERMINATED = 1, 2, 130, 143
@@ -25,7 +25,20 @@ def load_command(name: str) -> Any:
     return importlib.import_module(f"chargetool.cli.{name}").command
 
 
-class Chargetool(click.Group):
+class Suggesting(click.Group):
+    """Answers a mistyped command with the nearest one."""
+
+    def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
+        known = self.list_commands(ctx)
+        if args[0] not in known and not args[0].startswith("-") and not ctx.resilient_parsing:
+            from difflib import get_close_matches
+
+            for near in get_close_matches(args[0].lower(), known, 1, 0.5):
+                ctx.fail(f"No such command {args[0]!r}. Did you mean {near!r}?")
+        return super().resolve_command(ctx, args)
+
+
+class Chargetool(Suggesting):
     """Imports only the subcommand that is run."""
 
     def list_commands(self, ctx: click.Context) -> list[str]:

@@ -52,6 +52,7 @@ class MethodCommand(click.Command):
         table: str | None,
         plot: str | None,
         energy_unit: str,
+        verbose: bool,
         strict: bool,
         quiet: bool,
         threads: int | None,
@@ -59,7 +60,7 @@ class MethodCommand(click.Command):
     ) -> None:
         if threads:
             set_threads(threads)
-        from chargetool.readers.files import observing
+        from chargetool.readers.parsing.files import observing
         from chargetool.reports import output as reports
 
         output = None if output == "-" else output
@@ -82,12 +83,8 @@ class MethodCommand(click.Command):
             result = self.compute(inputs, settings)
         for warning in () if quiet else result.warnings:
             console.say("warning", warning)
-        if output:
-            with reports.atomic_file(output) as stream:
-                reports.render(result, stream, chosen, table, energy_unit)
-        else:
-            with console.standard_output() as stream:
-                reports.render(result, stream, chosen, table, energy_unit)
+        with reports.atomic_file(output) if output else console.standard_output() as stream:
+            reports.render(result, stream, chosen, table, energy_unit, verbose)
         if plot:
             reports.plot(result, plot, energy_unit=energy_unit)
         if strict and not result.passed:

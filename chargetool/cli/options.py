@@ -156,9 +156,10 @@ OUTPUT: Options = [
         "--table",
         metavar="NAME",
         help="Which table the CSV holds: atoms (default), shells, orbitals, bonds, states, "
-        "fragments, summary, ...",
+        "fragments, elements, summary, ...",
     ),
     ENERGY_UNIT,
+    option("--verbose", "-v", is_flag=True, help="Also list every setting and check in the table."),
     STRICT,
     QUIET,
     THREADS,

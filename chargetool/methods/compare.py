@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from chargetool.errors import InputError, OptionError
-from chargetool.methods.results import Fragments, make_result
+from chargetool.methods.results import Fragments, element_table, make_result
 from chargetool.model.notes import Notes
 from chargetool.model.result import Result
 from chargetool.model.run import Run
@@ -29,9 +29,9 @@ def compare(results: Mapping[str, Result], *, fragments: Fragments | None = None
             )
         if _moved(result.system, first.system):
             notes.warnings.append(f"The positions of {name} differ from the first result's.")
-        notes.warnings += [f"{name}: {warning}" for warning in result.warnings]
-        notes.remarks += [f"{name}: {remark}" for remark in result.remarks]
         notes.checks += [replace(check, name=f"{name} {check.name}") for check in result.checks]
+    notes.warnings += _attributed({name: result.warnings for name, result in results.items()})
+    notes.remarks += _attributed({name: result.remarks for name, result in results.items()})
     notes.settings["compared"] = list(results)
 
     inputs = tuple(dict.fromkeys(name for result in results.values() for name in result.inputs))
@@ -45,7 +45,17 @@ def compare(results: Mapping[str, Result], *, fragments: Fragments | None = None
         values = np.array([table[name] for name in columns])
         table["mean"], table["spread"] = values.mean(axis=0), np.ptp(values, axis=0)
     combined.summary["largest_spread"] = combined.tables["atoms"]["spread"].max()
-    return combined
+    combined.tables.update(element_table(combined.tables["atoms"]))
+    # What one run's results have in common is what was read.
+    shared = {result.description.partition(";")[0] for result in results.values()}
+    description = shared.pop() if len(shared) == 1 else combined.description
+    return replace(combined, title="Charges by method", description=description)
+
+
+def _attributed(texts: Mapping[str, tuple[str, ...]]) -> list[str]:
+    """Each text once, after the names of the results that hold it."""
+    distinct = dict.fromkeys(text for own in texts.values() for text in own)
+    return [f"{', '.join(n for n in texts if text in texts[n])}: {text}" for text in distinct]
 
 
 def _moved(system: System, other: System) -> bool:

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 
 from chargetool.arrays import Array
-from chargetool.methods.valence import atom_indices
+from chargetool.methods.table import METHODS
 from chargetool.model.notes import Notes
-from chargetool.model.result import Result, Table
+from chargetool.model.result import Result, Table, column_of
 from chargetool.model.run import Run
 from chargetool.model.system import System
+from chargetool.quantities.valence import atom_indices
 
 Fragments = Mapping[str, Iterable[int]]  # name: atom numbers from 1
 
-_NOT_ADDITIVE = ("index", "symbol", "position", "net_population")
 _SUMS = {"population": "electrons", "charge": "charge", "spin": "spin", "moment": "moment"}
 
 
@@ -61,14 +61,42 @@ def make_result(
         method,
         run.inputs,
         system,
-        found | dict(tables or {}),
+        found | dict(tables or {}) | element_table(atoms),
         sums | dict(summary or {}),
         settings | notes.settings,
         tuple(notes.checks),
         tuple(dict.fromkeys([*system.warnings, *notes.warnings])),
         tuple(notes.remarks),
         samples or {},
+        METHODS[method].title if method in METHODS else "",
+        _description(run, system, sums.get("electrons"), notes),
     )
+
+
+def _description(run: Run, system: System, counted: float | None, notes: Notes) -> str:
+    program, charge = notes.settings.get("program"), notes.settings.get("charge")
+    facts = [f"{run.label} from {program}" if program and program != run.label else run.label]
+    facts.append("isolated" if system.cell is None else "periodic")
+    facts.append(f"{len(system)} atom{'s' * (len(system) > 1)}")
+    electrons = (
+        system.valence.sum() - charge if system.valence_known and charge is not None else counted
+    )
+    facts += [] if electrons is None else [f"{round(electrons, 3):g} electrons"]
+    facts += [f"total charge {charge:+g}"] if charge else []
+    return "; ".join([", ".join(filter(None, facts)), *notes.treatment])
+
+
+def element_table(atoms: Table) -> dict[str, Table]:
+    """The charges of each element, or failing those the populations."""
+    name = next((name for name in ("charge", "mean", "population") if name in atoms), None)
+    if name is None:
+        return {}
+    symbols = list(dict.fromkeys(atoms["symbol"].tolist()))
+    values = [atoms[name][atoms["symbol"] == symbol] for symbol in symbols]
+    table = {"symbol": np.array(symbols), "count": np.array(list(map(len, values)))}
+    table["quantity"] = np.full(len(symbols), "population" if name == "population" else "charge")
+    statistics: dict[str, Any] = {"mean": np.mean, "least": np.min, "most": np.max}
+    return {"elements": table | {k: np.array(list(map(f, values))) for k, f in statistics.items()}}
 
 
 def _fragment_table(atoms: Table, system: System, fragments: Fragments) -> Table:
@@ -77,6 +105,6 @@ def _fragment_table(atoms: Table, system: System, fragments: Fragments) -> Table
     for row, indices in enumerate(members):
         table["atoms"][row] = (indices + 1).tolist()
     for name, column in atoms.items():
-        if name not in _NOT_ADDITIVE:
+        if column_of(name).additive:
             table[name] = np.array([column[indices].sum(axis=0) for indices in members])
     return table

@@ -9,7 +9,7 @@ from chargetool.arrays import Array
 from chargetool.model.notes import Notes
 from chargetool.model.orbitals import Channel
 from chargetool.model.system import System
-from chargetool.numerics.gaussians import Shell
+from chargetool.numerics.gaussians.shells import Shell
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,10 +14,19 @@ class Check:
     value: float
     expected: float
     tolerance: float
+    unit: str = ""  # "e", "hartree", or none
+    bound: str = "within"  # or "at_most": only expected + tolerance is a limit worth telling
+    remedy: str = ""
 
     @property
     def passed(self) -> bool:
         return bool(abs(self.value - self.expected) <= self.tolerance)
+
+    def outcome(self) -> str:
+        unit = f" {self.unit}".rstrip()
+        if self.bound == "at_most":
+            return f"{self.value:.2g}{unit} (at most {self.expected + self.tolerance:.2g})"
+        return f"{self.value:.6f}{unit} (expected {self.expected:.6f} +/- {self.tolerance:.2g})"
 
 
 @dataclass
@@ -28,20 +37,27 @@ class Notes:
     warnings: list[str] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)  # help in reading a sound result
     checks: list[Check] = field(default_factory=list)
+    treatment: list[str] = field(default_factory=list)  # the main settings, each in a few words
 
     def copy(self) -> Notes:
-        return Notes(
-            dict(self.settings), list(self.warnings), list(self.remarks), list(self.checks)
-        )
+        return Notes(**{name: part.copy() for name, part in vars(self).items()})
 
     def check(
-        self, name: str, value: float, expected: float, tolerance: float, advice: str = ""
+        self,
+        name: str,
+        value: float,
+        expected: float,
+        tolerance: float,
+        remedy: str = "",
+        unit: str = "e",
+        bound: str = "within",
     ) -> None:
         """Record a check; one that fails is also a warning."""
-        check = Check(name, float(value), float(expected), float(tolerance))
+        check = Check(name, float(value), float(expected), float(tolerance), unit, bound, remedy)
         self.checks.append(check)
         if not check.passed:
-            self.warnings.append(
-                f"The {name} check failed: {value:.6f} where {expected:.6f} "
-                f"+/- {tolerance:.2g} is expected. {advice}".strip()
-            )
+            self.warnings.append(f"The {name} check failed: {check.outcome()}. {remedy}".strip())
+
+    def limit(self, name: str, value: float, most: float, remedy: str = "", unit: str = "") -> None:
+        """Record a check of a value that cannot be negative."""
+        self.check(name, value, 0, most, remedy, unit, "at_most")

@@ -10,7 +10,7 @@ import numpy as np
 from chargetool.arrays import Array
 from chargetool.model.symmetry import Symmetry
 from chargetool.model.system import System
-from chargetool.numerics.radial import simpson_weights
+from chargetool.numerics.atoms.radial import simpson_weights
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,7 +16,35 @@ Table = dict[str, Array]  # columns of equal length; `energy.xc` nests in JSON
 
 # The saved form, which reports write and `read_result` reads back.
 SCHEMA_VERSION = 1
-FROM_ATOMIC_UNITS = {"position": BOHR, "dipole": DEBYE_PER_AU}
+
+
+@dataclass(frozen=True)
+class Column:
+    """What a report must know of a column, or of a key in the summary."""
+
+    unit: str = ""  # as saved; "hartree" follows --energy-unit
+    decimals: int | None = 4  # None: as many as it has
+    factor: float = 1.0  # from atomic units
+    additive: bool = False  # sums over atoms mean something
+
+
+_ENERGY = Column("hartree", additive=True)
+COLUMNS = {
+    "position": Column("angstrom", factor=BOHR),
+    "valence": Column(decimals=None, additive=True),
+    **dict.fromkeys(("population", "charge", "spin", "moment"), Column(additive=True)),
+    "charges": Column(additive=True),
+    "force": Column("hartree/bohr", 6, additive=True),
+    "dipole": Column("debye", factor=DEBYE_PER_AU),
+    "rms": Column("hartree/e", 6),
+    **dict.fromkeys(("energy", "difference", "program_energy", "remainder", "smearing"), _ENERGY),
+}
+FROM_ATOMIC_UNITS = {name: column.factor for name, column in COLUMNS.items() if column.factor != 1}
+
+
+def column_of(name: str) -> Column:
+    """`energy.xc` is a column of the kind `energy`."""
+    return COLUMNS.get(name.partition(".")[0], Column())
 
 
 def leaves(row: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -46,6 +74,8 @@ class Result:
     warnings: tuple[str, ...] = ()
     remarks: tuple[str, ...] = ()
     samples: Table = field(default_factory=dict)  # "given" and "fitted" values of a fit, for plots
+    title: str = ""  # "Löwdin charges"
+    description: str = ""  # what was read, and how it was treated
 
     @property
     def passed(self) -> bool:

@@ -51,6 +51,7 @@ class Run:
 
     inputs: tuple[str, ...]
     format: str
+    label: str = ""  # the format in words
     _loaders: dict[Quantity[Any], Callable[[], Any]] = field(default_factory=dict, repr=False)
     _lacking: dict[Quantity[Any], tuple[str, str]] = field(default_factory=dict, repr=False)
     _loaded: dict[Quantity[Any], Any] = field(default_factory=dict, repr=False)

@@ -19,6 +19,11 @@ class Symmetry:
         """Average a quantity that no operation changes; atoms run along the last axis."""
         return by_atom[..., self.atom_maps].mean(axis=-2)
 
+    def average_vectors(self, vectors: Array) -> Array:
+        """Average polar vectors, (atoms, 3)."""
+        turned = np.einsum("oji,oaj->ai", self.rotations, vectors[self.atom_maps])
+        return turned / len(self.rotations)
+
     def spin_rotations(self, components: int) -> Array:
         """(operations, c, c): how the c spin components transform; a moment is an axial vector."""
         sign = np.where(self.time_reversed, -1.0, 1.0)[:, None, None]

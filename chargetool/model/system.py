@@ -10,7 +10,7 @@ from ase.data import chemical_symbols, covalent_radii
 
 from chargetool.arrays import Array
 from chargetool.errors import InputError
-from chargetool.numerics.lattice import pairs_within, plane_densities
+from chargetool.numerics.lattices.images import pairs_within, plane_densities
 from chargetool.units import BOHR
 
 SAME_PLACE = 0.02  # bohr

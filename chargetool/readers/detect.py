@@ -13,8 +13,8 @@ from ase import Atoms
 from chargetool.errors import InputError, OptionError, require_choice
 from chargetool.model.run import STRUCTURE, Run, damage_located
 from chargetool.model.system import System
-from chargetool.readers.files import HEAD_SIZE, PathLike, announce, plain_name, read_head
 from chargetool.readers.options import ReadOptions
+from chargetool.readers.parsing.files import HEAD_SIZE, PathLike, announce, plain_name, read_head
 from chargetool.readers.sniff import Head
 from chargetool.readers.table import BY_NAME, Format
 
@@ -43,7 +43,7 @@ def read(
     if not inputs:
         raise OptionError("no input was given", "Name a file or a run's folder.")
     if len(inputs) == 1 and isinstance(inputs[0], Atoms):
-        run, system = Run((), "structure"), System.from_atoms(inputs[0])
+        run, system = Run((), "structure", "ASE atoms"), System.from_atoms(inputs[0])
         run.offer(STRUCTURE, lambda: system)
         return run
 
@@ -76,7 +76,7 @@ def _open(entry: Format, paths: list[Path], names: tuple[str, ...], options: Rea
             f"{paths[0]} and {paths[1]} are both {entry.name} inputs",
             f"{_ONE_RUN} A spin density goes after --spin-density.",
         )
-    run = Run(names, entry.name)
+    run = Run(names, entry.name, entry.label)
     with damage_located(str(paths[0]), entry.name):
         reader = importlib.import_module(f"chargetool.readers.{entry.module}")
         # Loaders refer to their run. In a cycle, the grids of past runs would pile up in a batch.

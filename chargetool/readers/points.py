@@ -10,9 +10,9 @@ import numpy as np
 
 from chargetool.errors import InputError, require_choice
 from chargetool.model.points import Points
-from chargetool.readers.files import COPY_AGAIN, PathLike, read_text_bytes
-from chargetool.readers.numbers import parse_words
-from chargetool.readers.typed import (
+from chargetool.readers.parsing.files import COPY_AGAIN, PathLike, read_text_bytes
+from chargetool.readers.parsing.numbers import parse_words
+from chargetool.readers.parsing.typed import (
     Row,
     leading_comments,
     read_rows,

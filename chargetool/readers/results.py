@@ -16,7 +16,7 @@ from chargetool.model.notes import Check
 from chargetool.model.result import FROM_ATOMIC_UNITS, SCHEMA_VERSION, Result, Table, leaves
 from chargetool.model.run import damage_located
 from chargetool.model.system import System
-from chargetool.readers.files import COPY_AGAIN, PathLike, read_head, read_text
+from chargetool.readers.parsing.files import COPY_AGAIN, PathLike, read_head, read_text
 from chargetool.units import BOHR
 
 
@@ -50,7 +50,7 @@ def read_result(path: PathLike) -> Result:
             atoms.get("valence"),
             None if cell is None else np.array(cell, float).reshape(3, 3) / BOHR,
         )
-        fields = ("name", "value", "expected", "tolerance")
+        fields = ("name", "value", "expected", "tolerance", "unit", "bound", "remedy")
         return Result(
             str(document["method"]),
             tuple(document["inputs"]),
@@ -58,9 +58,13 @@ def read_result(path: PathLike) -> Result:
             tables,
             {name: _atomic(name, value) for name, value in document["summary"].items()},
             dict(document["settings"]),
-            tuple(Check(*(check[name] for name in fields)) for check in document["checks"]),
+            tuple(
+                Check(**{name: c[name] for name in fields if name in c}) for c in document["checks"]
+            ),
             tuple(document["warnings"]),
             tuple(document.get("remarks", ())),
+            title=str(document.get("title", "")),
+            description=str(document.get("description", "")),
         )
 
 

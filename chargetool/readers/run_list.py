@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 
-from chargetool.readers.files import narrowed
+from chargetool.readers.parsing.files import narrowed
 
 _HEADERS = ("input", "inputs", "run", "runs", "path", "paths", "file", "files", "filename", "name")
 

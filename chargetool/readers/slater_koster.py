@@ -11,9 +11,9 @@ import numpy as np
 from chargetool.errors import InputError
 from chargetool.model.run import damage_located
 from chargetool.model.tight_binding import FreeAtom, PairTable, Repulsion, SlaterKosterTables
-from chargetool.readers.files import COPY_AGAIN, PathLike, find
-from chargetool.readers.lines import LineReader, open_lines
-from chargetool.readers.numbers import parse_number
+from chargetool.readers.parsing.files import COPY_AGAIN, PathLike, find
+from chargetool.readers.parsing.lines import LineReader, open_lines
+from chargetool.readers.parsing.numbers import parse_number
 
 _FEWEST_ROWS = 9  # the interpolation takes eight
 _SHORTEST = 0.4  # bohr, whatever a table holds

@@ -4,16 +4,27 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
+from chargetool.model.run import (
+    DENSITY,
+    FOURIER_DENSITY,
+    ORBITALS,
+    PLANE_WAVES,
+    POTENTIAL,
+    WAVEFUNCTION,
+    Quantity,
+)
 from chargetool.readers import sniff
 
 
 @dataclass(frozen=True)
 class Format:
     name: str  # for --input-format
+    label: str  # for reports
     module: str | None  # in this package; None for what is given through options
     files: str
-    feeds: tuple[str, ...]
+    holds: tuple[Quantity[Any], ...]  # at most, besides the structure
     written_by: str
     recognise: Callable[[sniff.Head], bool] | None = None
     patterns: tuple[str, ...] = ()  # lower-case names: the second clue, and what a folder may hold
@@ -21,16 +32,17 @@ class Format:
     companions: tuple[str, ...] = ()  # names that belong to it when they are given beside it
 
 
-POPULATIONS = ("mulliken", "lowdin")
-WAVEFUNCTION_METHODS = (*POPULATIONS, "voronoi", "esp", "eda")
+GRIDS = (DENSITY, POTENTIAL)
+GAUSSIANS = (ORBITALS, WAVEFUNCTION)
 
 # In the order in which contents are tried and a folder is searched.
 FORMATS = (
     Format(
         "espresso",
+        "Quantum ESPRESSO",
         "espresso.save",
         "Quantum ESPRESSO prefix.save (.dat or HDF5), with or without atomic_proj.xml",
-        WAVEFUNCTION_METHODS,
+        (PLANE_WAVES, DENSITY, FOURIER_DENSITY),
         "any scf run of pw.x; if the wfc files are not kept, projwfc.x with lwrite_overlaps=.true.",
         sniff.espresso,
         (
@@ -45,18 +57,20 @@ FORMATS = (
     ),
     Format(
         "openmx",
+        "OpenMX",
         "openmx.scfout",
         "OpenMX x.scfout, with x.tden.cube, x.sden.cube and x.vhart.cube",
-        (*POPULATIONS, "voronoi", "esp"),
+        (ORBITALS, DENSITY, POTENTIAL),
         "HS.fileout on; level.of.fileout 1 for the cubes",
         sniff.scfout,
         ("*.scfout",),
     ),
     Format(
         "siesta",
+        "SIESTA",
         "siesta.run",
         "SIESTA x.DM with x.HSX or x.TSHS; x.RHO; x.XV",
-        (*POPULATIONS, "voronoi", "eda"),
+        (ORBITALS, DENSITY),
         "SaveHS true (or TS.HS.Save true); SaveRho true",
         sniff.siesta,
         ("*.dm", "*.hsx", "*.tshs", "*.rho"),
@@ -64,9 +78,10 @@ FORMATS = (
     ),
     Format(
         "vasp",
+        "VASP",
         "vasp.run",
         "VASP CHGCAR, CHG, LOCPOT, vaspwave.h5; valences from OUTCAR or POTCAR",
-        ("voronoi", "esp", "eda"),
+        GRIDS,
         "LCHARG = .TRUE.; LVHAR = .TRUE. for esp",
         sniff.vasp_grid,
         ("chgcar*", "*.chgcar", "chg", "locpot*", "*.locpot", "vaspwave.h5"),
@@ -75,27 +90,30 @@ FORMATS = (
     ),
     Format(
         "fchk",
+        "Formatted checkpoint",
         "gaussian.fchk",
         "formatted checkpoint (Gaussian, Q-Chem, Psi4)",
-        WAVEFUNCTION_METHODS,
+        GAUSSIANS,
         "Gaussian: formchk; Q-Chem: GUI 2; Psi4: fchk(wfn, name)",
         sniff.fchk,
         ("*.fchk", "*.fch"),
     ),
     Format(
         "pyscf",
+        "PySCF checkpoint",
         "gaussian.pyscf_chk",
         "PySCF checkpoint (HDF5); periodic ones for populations only",
-        WAVEFUNCTION_METHODS,
+        GAUSSIANS,
         "mf.chkfile = name, before mf.kernel()",
         sniff.pyscf,
         ("*.chk",),
     ),
     Format(
         "molden",
+        "Molden file",
         "gaussian.molden",
         "Molden",
-        WAVEFUNCTION_METHODS,
+        GAUSSIANS,
         "ORCA: orca_2mkl -molden; Psi4: molden(); PySCF: molden.from_scf; CP2K: MO_MOLDEN; "
         "NWChem: moldenfile; Turbomole: tm2molden; Molpro: put,molden; xtb: --molden",
         sniff.molden,
@@ -103,9 +121,10 @@ FORMATS = (
     ),
     Format(
         "cube",
-        "cube",
+        "Cube",
+        "grids.cube",
         "Gaussian cube",
-        ("voronoi", "esp", "eda"),
+        GRIDS,
         "CP2K: E_DENSITY_CUBE or V_HARTREE_CUBE with STRIDE 1; pp.x: output_format=6; "
         "OpenMX: level.of.fileout 1; PySCF: cubegen; Psi4: cubeprop; Gaussian: cubegen",
         sniff.cube,
@@ -113,15 +132,17 @@ FORMATS = (
     ),
     Format(
         "xsf",
-        "xsf",
+        "XSF",
+        "grids.xsf",
         "XSF with a three-dimensional grid",
-        ("voronoi", "esp", "eda"),
+        GRIDS,
         "pp.x: output_format=5",
         sniff.xsf,
         ("*.xsf",),
     ),
     Format(
         "wfn",
+        "wfn file",
         "gaussian.primitives",
         "wfn and wfx: recognised, and refused",
         (),
@@ -131,17 +152,19 @@ FORMATS = (
     ),
     Format(
         "matrices",
+        "Bare matrices",
         None,
         ".npy, .npz, HDF5, Matrix Market, text or CSV",
-        (*POPULATIONS, "scc"),
+        (ORBITALS,),
         "any program; give them with --overlap, --density or --hamiltonian, --orbitals and "
         "--structure",
     ),
     Format(
         "structure",
-        "structure",
+        "Structure file",
+        "structures.plain",
         "XYZ, gen, POSCAR, or anything that ASE reads",
-        ("scc", "esp"),
+        (POTENTIAL,),  # through --points
         "any program; esp needs --points with potentials, scc needs --skf",
         sniff.structure,
     ),

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from chargetool.model.result import FROM_ATOMIC_UNITS, SCHEMA_VERSION, Result, Table
+from chargetool.model.result import FROM_ATOMIC_UNITS, SCHEMA_VERSION, Result, Table, column_of
 from chargetool.units import BOHR
 from chargetool.version import __version__
 
@@ -22,7 +22,6 @@ UNITS = {
     "dipole": "debye",
     "potential": "hartree/e",
 }
-_ENERGIES = ("energy", "difference", "program_energy", "remainder", "smearing")
 
 
 def to_dict(result: Result) -> Document:
@@ -31,6 +30,7 @@ def to_dict(result: Result) -> Document:
         "schema": SCHEMA_VERSION,
         "version": __version__,
         "method": result.method,
+        **{key: text for key in ("title", "description") if (text := getattr(result, key))},
         "inputs": list(result.inputs),
         "settings": _plain(result.settings),
         "units": dict(UNITS),
@@ -85,4 +85,4 @@ def _rows(table: Table) -> list[Document]:
 
 
 def is_energy(name: str) -> bool:
-    return name.partition(".")[0] in _ENERGIES
+    return column_of(name).unit == "hartree"

@@ -76,7 +76,12 @@ def format_for(path: str | os.PathLike[str] | None, format: str | None) -> str:
 
 
 def render(
-    result: Result, stream: IO[str], format: str, table: str | None, energy_unit: str
+    result: Result,
+    stream: IO[str],
+    format: str,
+    table: str | None,
+    energy_unit: str,
+    verbose: bool = False,
 ) -> None:
     require_choice("--energy-unit", energy_unit, PER_HARTREE)
     if format in WRITERS:
@@ -92,7 +97,7 @@ def render(
     else:
         from chargetool.reports.terminal import print_result
 
-        print_result(document, tables, stream, energy_unit)
+        print_result(result, document, stream, energy_unit, verbose)
 
 
 def write(
@@ -102,15 +107,17 @@ def write(
     format: str | None = None,
     table: str | None = None,
     energy_unit: str = "hartree",
+    verbose: bool = False,
 ) -> None:
     """Write a result atomically, in the format of the file's suffix unless `format` is given.
 
-    `table` chooses the one that a CSV file holds; `energy_unit` applies to tables and CSV.
+    `table` chooses the one that a CSV file holds; `energy_unit` applies to tables and CSV;
+    `verbose` adds every setting and check to a table.
     """
     chosen = format_for(path, format)
     refuse_overwriting(path, result.inputs)
     with atomic_file(path) as stream:
-        render(result, stream, chosen, table, energy_unit)
+        render(result, stream, chosen, table, energy_unit, verbose)
 
 
 def plot_format(path: str | os.PathLike[str]) -> str:

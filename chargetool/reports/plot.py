@@ -6,19 +6,16 @@ import warnings
 from typing import IO, Any
 
 import numpy as np
-from ase.data import covalent_radii
 from matplotlib import colormaps, colors, style
-from matplotlib.collections import LineCollection, PatchCollection
 from matplotlib.figure import Figure
-from matplotlib.patches import Circle
 
 from chargetool.arrays import Array
 from chargetool.model.result import Result
 from chargetool.model.system import System
+from chargetool.reports.structure_view import NAMED_UP_TO, draw_structure
 from chargetool.reports.text import printable
-from chargetool.units import BOHR, PER_HARTREE
+from chargetool.units import PER_HARTREE, SPELLED
 
-_NAMED_UP_TO = 30  # atoms
 _STYLE = {"axes.spines.top": False, "axes.spines.right": False, "svg.fonttype": "none"}
 
 
@@ -39,13 +36,14 @@ def draw(result: Result, stream: IO[bytes], format: str, energy_unit: str) -> No
         columns = 3 if result.samples else 2
         rows = -(-len(energies) // 4)
         figure = Figure(
-            figsize=(13 if rows else 5.5 * columns, 4.6 + 2.6 * rows), layout="constrained"
+            figsize=(13 if rows else 5.5 * columns + 1.5 * bool(compared), 4.6 + 2.6 * rows),
+            layout="constrained",
         )
-        title = f"{result.method}: {', '.join(result.inputs)}"
+        title = f"{result.title or result.method} of {', '.join(result.inputs)}"
         figure.suptitle(_literal(title if len(title) < 100 else f"{title[:40]} ... {title[-55:]}"))
         parts: Any = figure.subfigures(2, height_ratios=[4.4, 2.6 * rows]) if rows else [figure]
         panels = parts[0].subplots(1, columns)
-        shapes = _structure(panels[0], result.system, values, norm)
+        shapes = draw_structure(panels[0], result.system, values, norm)
         parts[0].colorbar(shapes, ax=panels[0], label=name, location="bottom", shrink=0.7)
         if compared:
             _bars(panels[1], result.system, compared, "charge (e)")
@@ -61,7 +59,7 @@ def draw(result: Result, stream: IO[bytes], format: str, energy_unit: str) -> No
                     axes,
                     result.system,
                     {term: column * PER_HARTREE[energy_unit]},
-                    energy_unit,
+                    SPELLED.get(energy_unit, energy_unit),
                     most=10,
                 )
                 axes.set_title(prefix + term, fontsize=11)
@@ -78,48 +76,13 @@ def _literal(text: str) -> str:
     return printable(text).replace("$", r"\$")
 
 
-def _structure(axes: Any, system: System, values: Array, norm: colors.Normalize) -> Any:
-    """Seen across its flattest direction, tilted so that rows of atoms do not hide each other."""
-    positions = (system.positions - system.positions.mean(axis=0)) * BOHR
-    frame = np.linalg.eigh(positions.T @ positions)[1][:, ::-1]
-    x, y, depth = (positions @ frame).T
-    x, y = x + 0.22 * depth, y + 0.13 * depth
-    i, j = system.bonds()
-    radii = covalent_radii[system.numbers]
-    inside = np.linalg.norm(positions[i] - positions[j], axis=1) < 1.2 * (radii[i] + radii[j])
-    ends = np.column_stack([x, y])
-    bonds = [(ends[a], ends[b]) for a, b in zip(i[inside], j[inside]) if a < b]
-    few = len(system) <= _NAMED_UP_TO
-    axes.add_collection(
-        LineCollection(bonds, colors="0.55", linewidths=2.5 if few else 0.8, zorder=1)
-    )
-    order = np.argsort(depth)
-    circles = [Circle((x[a], y[a]), 0.16 + 0.25 * radii[a]) for a in order]
-    shapes = PatchCollection(
-        circles, cmap="RdBu", norm=norm, edgecolors="0.2", linewidths=0.5, zorder=2
-    )
-    shapes.set_array(values[order])
-    axes.add_collection(shapes)
-    for atom in order if few else []:
-        colour = "white" if abs(norm(values[atom]) - 0.5) > 0.3 else "black"
-        size = 12 if len(system) < 9 else 7
-        axes.text(
-            x[atom], y[atom], system.name(atom), ha="center", va="center", color=colour, size=size
-        )
-    axes.set(
-        xlim=(x.min() - 0.8, x.max() + 0.8), ylim=(y.min() - 0.8, y.max() + 0.8), aspect="equal"
-    )
-    axes.set_axis_off()
-    return shapes
-
-
 def _bars(
     axes: Any,
     system: System,
     series: dict[str, Array],
     label: str,
     fill: Any = None,
-    most: int = _NAMED_UP_TO,
+    most: int = NAMED_UP_TO,
 ) -> None:
     """Up to `most` atoms by name; more are grouped by element, in their order within each."""
     named = len(system) <= most
@@ -154,7 +117,7 @@ def _bars(
     axes.axhline(0, color="0.2", linewidth=0.6)
     axes.set_ylabel(label)
     if len(series) > 1:
-        axes.legend(frameon=False)
+        axes.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
 
 
 def _parity(axes: Any, given: Array, fitted: Array) -> None:

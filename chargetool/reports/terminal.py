@@ -1,79 +1,95 @@
-"""A result as tables for reading. Columns that do not fit continue below; no number is cut."""
+"""A result for reading: what was read, its tables, then only what needs attention."""
 
 from __future__ import annotations
 
+import re
 import textwrap
-from collections.abc import Iterator
-from typing import IO, TYPE_CHECKING, Any
+from typing import IO, Any
 
-from chargetool.model.orbitals import SHELL_LETTERS
-from chargetool.model.result import leaves
-from chargetool.reports.document import Document, is_energy
-from chargetool.reports.text import printable, ranges
-from chargetool.units import PER_HARTREE
+from rich.console import Console
 
-if TYPE_CHECKING:
-    from rich.console import Console
+from chargetool.model.notes import Check
+from chargetool.model.result import Result, column_of, leaves
+from chargetool.reports.document import Document
+from chargetool.reports.terminal_tables import WIDTH, cell, print_table, unit_of
+from chargetool.reports.text import printable
 
-WIDTH = 80
-
-_KEYS = ("index", "symbol", "name", "atom", "l", "label", "state", "spin_channel", "i", "j")
-_HEADINGS = {"net_population": "net", "overlap_population": "overlap", "spin_channel": "spin"}
-_WORTH_SHOWING = {"bond_order": 0.1, "overlap_population": 0.05}
-_SHARES = {"weights": "atoms", "shell_weights": "shells", "orbital_weights": "orbitals"}
-_SUMMARY_UNITS = {"dipole": "debye", "rms": "hartree/e"}
-
-Columns = dict[str, list[str]]
+_MANY_ATOMS = 40
+_COLUMN_OF_SUM = {"electrons": "population"}
 
 
-def make_console(stream: IO[str]) -> Console:
-    """Colour only on a terminal and without NO_COLOR; users' text is never markup."""
-    from rich.console import Console
+class _Console(Console):
+    def on_broken_pipe(self) -> None:  # rich would end the process with a status of its own
+        raise BrokenPipeError
 
-    class RaisingConsole(Console):
-        def on_broken_pipe(self) -> None:  # rich would end the process with a status of its own
-            raise BrokenPipeError
-
-    return RaisingConsole(file=stream, width=WIDTH, markup=False, highlight=False, emoji=False)
+    def paragraph(self, text: str, style: str = "") -> None:
+        glued = re.sub(r"(--[\w-]+) ", "\\1\0", printable(text))  # a flag stays with its value
+        lines = textwrap.wrap(glued, WIDTH, break_on_hyphens=False)
+        self.print("\n".join(lines).replace("\0", " "), style=style)
 
 
 def print_result(
-    document: Document, tables: list[str], stream: IO[str], energy_unit: str = "hartree"
+    result: Result, document: Document, stream: IO[str], energy_unit: str, verbose: bool
 ) -> None:
-    console = make_console(stream)
-    console.print(printable(f"{document['method']}: {', '.join(document['inputs'])}"), style="bold")
-    settings = (f"{name}={_setting(value)}" for name, value in document["settings"].items())
-    console.print(textwrap.fill(printable("  ".join(settings)), WIDTH), style="dim")
-    for name in tables:
-        rows = [dict(leaves(row)) for row in document[name]]
-        shown = [row for row in rows if _worth_showing(row)]
-        title = name.replace("_", " ")
-        if any(is_energy(key) for row in rows[:1] for key in row):
-            title += f" (energies in {energy_unit})"
-        if len(shown) < len(rows):
-            title += f" ({len(rows) - len(shown)} weak ones only in JSON and CSV)"
-        console.print()
-        console.print(title, style="bold")
-        print_columns(console, _columns(name, shown, document, energy_unit))
+    """Colour only on a terminal and without NO_COLOR; users' text is never markup."""
+    console = _Console(file=stream, width=WIDTH, markup=False, highlight=False, emoji=False)
+    subject = f" of {', '.join(result.inputs)}" if result.inputs else ""
+    console.paragraph(f"{result.title or result.method}{subject}", "bold")
+    if result.description:
+        console.paragraph(result.description)
+    if verbose:
+        settings = (f"{name}={_setting(value)}" for name, value in document["settings"].items())
+        console.paragraph("Settings: " + "  ".join(settings), "dim")
+    for name in result.tables:
+        if name != "elements" or len(result.system) > _MANY_ATOMS:
+            print_table(console, name, document, energy_unit)
     console.print()
+    _print_summary(console, result, document, energy_unit)
+    _print_checks(console, result.checks, verbose)
+    for remark in result.remarks:
+        console.paragraph(f"Note: {remark}")
+
+
+def _print_summary(console: _Console, result: Result, document: Document, energy_unit: str) -> None:
+    """What neither a table's totals nor a check shows."""
+    shown = {*result.tables["atoms"], *(check.name for check in result.checks)}
+    lines = {}
     for name, value in leaves(document["summary"]):
-        unit = energy_unit if is_energy(name) else _SUMMARY_UNITS.get(name, "")
-        label = name.replace("_", " ") if "." not in name else name.replace(".", " ", 1)
+        column = column_of(name)
+        summed = _COLUMN_OF_SUM.get(name, name) in shown and (column.additive or not column.unit)
+        if summed or value == []:
+            continue
         items = value if isinstance(value, list) else [value]
-        cells = " ".join(f"{_cell(name, item, energy_unit, 6):>14}" for item in items)
-        console.print(f"{printable(label):<24}{cells} {unit}".rstrip())
-    for check in document["checks"]:
-        verdict = "ok" if check["passed"] else "FAILED"
-        value, expected = (_cell("", float(check[k]), "", 6) for k in ("value", "expected"))
-        # Checks keep the unit of their tolerance, whatever --energy-unit says.
-        of_energy = document["method"] == "eda" and check["name"].endswith((" energy", " sum"))
-        console.print(
-            f"check {printable(check['name'])}: {verdict} ({value}, expected {expected} "
-            f"+/- {check['tolerance']:.2g}{' hartree' if of_energy else ''})",
-            style="green" if check["passed"] else "bold red",
+        decimals = 6 if column.unit == "hartree" else column.decimals
+        numbers = "  ".join(cell(name, item, energy_unit, decimals) for item in items)
+        lines[printable(name.replace("_", " ").replace(".", " ", 1))] = (
+            numbers,
+            unit_of(name, energy_unit),
         )
-    for remark in document["remarks"]:
-        console.print(textwrap.fill(printable(remark), WIDTH))
+    for label, (numbers, unit) in lines.items():
+        width = max(
+            len(each) for each, _ in lines.values() if " " not in each.strip() or each == numbers
+        )
+        console.print(f"  {label:{max(map(len, lines))}}  {numbers:>{width}} {unit}".rstrip())
+    if lines:
+        console.print()
+
+
+def _print_checks(console: _Console, checks: tuple[Check, ...], verbose: bool) -> None:
+    passed = [check for check in checks if check.passed]
+    forms = [  # the fullest that takes one line
+        "; ".join(
+            f"{c.name} {c.outcome()}" if verbose or c.bound == "at_most" else c.name for c in passed
+        ),
+        "; ".join(check.name for check in passed),
+        f"{len(passed)} of {len(checks)} (--verbose lists them)",
+    ]
+    if passed:
+        listed = next(form for form in forms if verbose or len(form) <= WIDTH - 16)
+        console.paragraph(f"Checks passed: {listed}.", "green")
+    for check in checks:
+        if not check.passed:
+            console.paragraph(f"FAILED: {check.name} {check.outcome()}. {check.remedy}", "bold red")
 
 
 def _setting(value: Any) -> str:
@@ -82,108 +98,3 @@ def _setting(value: Any) -> str:
     if isinstance(value, dict):
         return ", ".join(f"{key}:{_setting(item)}" for key, item in value.items()).join("()")
     return f"{value:.6g}" if isinstance(value, float) else str(value)
-
-
-def _worth_showing(row: Document) -> bool:
-    scale = 5 if "state" in row else 1  # one state holds a part of a bond
-    limits = [
-        scale * abs(row[name]) >= least for name, least in _WORTH_SHOWING.items() if name in row
-    ]
-    return not limits or any(limits)
-
-
-def _cell(name: str, value: Any, energy_unit: str, digits: int = 4) -> str:
-    if not isinstance(value, float):
-        return printable(str(value))
-    if name == "valence":
-        return f"{value:g}"
-    if is_energy(name):
-        value *= PER_HARTREE[energy_unit]
-    digits = 6 if name == "force" else digits
-    return f"{round(value, digits) + 0.0:.{digits}f}"
-
-
-def _columns(table: str, rows: list[Document], document: Document, energy_unit: str) -> Columns:
-    atoms = [f"{atom['symbol']}{atom['index']}" for atom in document["atoms"]]
-    columns: Columns = {}
-    for name in dict.fromkeys(key for row in rows for key in row):
-        values: list[Any] = [row.get(name, "") for row in rows]
-        if name == "position":
-            continue
-        if name in ("atom", "atom_i", "atom_j") or (name in "ij" and table != "orbital_pairs"):
-            columns[name] = [atoms[value - 1] for value in values]
-        elif name == "l":
-            columns[name] = [SHELL_LETTERS[value] for value in values]
-        elif name == "atoms":
-            columns[name] = [textwrap.shorten(ranges(v).replace(",", ", "), 24) for v in values]
-        elif name in _SHARES:
-            labels = _share_labels(document[_SHARES[name]], atoms)
-            columns[name] = [_largest_shares(value, labels) for value in values]
-        elif isinstance(values[0], list):
-            for axis, letter in enumerate("xyz"):
-                columns[f"{name} {letter}"] = [_cell(name, v[axis], energy_unit) for v in values]
-        else:
-            columns[name] = [_cell(name, value, energy_unit) for value in values]
-    return columns
-
-
-def _share_labels(rows: list[Document], atoms: list[str]) -> list[str]:
-    if "atom" not in rows[0]:
-        return atoms
-    parts = [SHELL_LETTERS[row["l"]] if "l" in row else row["label"] for row in rows]
-    return [printable(f"{atoms[row['atom'] - 1]}:{part}") for row, part in zip(rows, parts)]
-
-
-def _largest_shares(weights: list[float], labels: list[str]) -> str:
-    ranked = sorted(zip(weights, labels), key=lambda pair: -round(abs(pair[0]), 6))[:3]
-    return " ".join(f"{label} {weight:.3f}" for weight, label in ranked if abs(weight) >= 0.01)
-
-
-def _heading(name: str) -> str:
-    if name.startswith("charges."):
-        return printable(name.removeprefix("charges."))[-40:]
-    return printable(
-        _HEADINGS.get(
-            name, name.removeprefix("energy.").replace("difference.", "d ").replace("_", " ")
-        )
-    )
-
-
-def _fitting_groups(columns: Columns) -> Iterator[list[str]]:
-    """The key columns with as many others as fit, then again with the next."""
-    width = {name: 2 + max(map(len, [_heading(name), *cells])) for name, cells in columns.items()}
-    keys = [name for name in columns if name in _KEYS]
-    group = list(keys)
-    for name in (name for name in columns if name not in _KEYS):
-        starts_terms = "." in name and not group[-1].startswith(name.partition(".")[0])
-        vector = [other for other in columns if name.endswith(" x") and other[:-1] == name[:-1]]
-        full = sum(width[n] for n in (*group, *(vector or [name]))) > WIDTH + 2
-        if group != keys and (full or starts_terms):
-            yield group
-            group = list(keys)
-        group.append(name)
-    yield group
-
-
-def print_columns(console: Console, columns: Columns) -> None:
-    from rich import box
-    from rich.table import Table
-
-    for number, group in enumerate(_fitting_groups(columns) if columns else []):
-        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-        for name in group:
-            is_text = name in ("symbol", "name", "label", "atoms", *_SHARES)
-            table.add_column(
-                _heading(name),
-                justify="left" if is_text else "right",
-                no_wrap=name != "name" and name != "label",
-                overflow="fold",
-            )
-        cells = [columns[name] for name in group]
-        if sum(2 + max(map(len, [*column, name])) for name, column in zip(group, cells)) <= WIDTH:
-            cells = [["\n".join(column)] for column in cells]  # rich is slow by the cell
-        for row in zip(*cells):
-            table.add_row(*row)
-        if number:
-            console.print()
-        console.print(table)

@@ -10,7 +10,7 @@ import numpy as np
 from chargetool.arrays import Array
 from chargetool.errors import InputError
 from chargetool.model.planewave import PlaneWaveRun, Projections
-from chargetool.readers.xml import Xml
+from chargetool.readers.parsing.xml import Xml
 from chargetool.units import RYDBERG
 
 _SAME_ENERGY = 2e-7  # hartree; the file has every digit

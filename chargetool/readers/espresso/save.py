@@ -12,12 +12,12 @@ from chargetool.model import run as holds
 from chargetool.model.grid import Grid
 from chargetool.model.planewave import FourierSeries, PlaneWaveRun
 from chargetool.model.run import Run, damage_located
-from chargetool.numerics.fourier import to_grid
+from chargetool.numerics.lattices.fourier import to_grid
 from chargetool.readers.espresso.atomic_proj import read_projections
 from chargetool.readers.espresso.schema import read_schema
 from chargetool.readers.espresso.series import read_density, read_waves
-from chargetool.readers.files import find, plain_name
 from chargetool.readers.options import ReadOptions
+from chargetool.readers.parsing.files import find, plain_name
 
 _SCHEMA = "data-file-schema.xml"
 

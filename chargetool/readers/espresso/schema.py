@@ -17,9 +17,9 @@ from chargetool.model.symmetry import Symmetry
 from chargetool.model.system import System
 from chargetool.readers.espresso.functional_names import functional_name, is_meta_gga
 from chargetool.readers.espresso.species import read_species
-from chargetool.readers.files import COPY_AGAIN
-from chargetool.readers.numbers import parse_integer, parse_number
-from chargetool.readers.xml import Xml, is_true, text_of
+from chargetool.readers.parsing.files import COPY_AGAIN
+from chargetool.readers.parsing.numbers import parse_integer, parse_number
+from chargetool.readers.parsing.xml import Xml, is_true, text_of
 
 _OWN_ENERGIES = {"ehart": "hartree", "etxc": "xc", "ewald": "ion", "demet": "smearing"}
 

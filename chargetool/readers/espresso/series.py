@@ -11,9 +11,9 @@ from chargetool.errors import InputError
 from chargetool.limits import require_count
 from chargetool.model.planewave import FourierSeries, PlaneWaveRun
 from chargetool.model.run import damage_located
-from chargetool.readers.binary import open_records
-from chargetool.readers.files import plain_name
-from chargetool.readers.hdf5 import Hdf5, open_hdf5
+from chargetool.readers.parsing.binary import open_records
+from chargetool.readers.parsing.files import plain_name
+from chargetool.readers.parsing.hdf5 import Hdf5, open_hdf5
 
 STALE = "It is left over from another run, or damaged; run pw.x again in an empty outdir."
 

@@ -9,10 +9,10 @@ from xml.etree.ElementTree import Element
 
 from chargetool.errors import InputError
 from chargetool.model.planewave import Pseudopotential
-from chargetool.readers.elements import element_of, require_element
 from chargetool.readers.espresso.upf import is_upf, read_upf
-from chargetool.readers.files import find
-from chargetool.readers.xml import Xml, text_of
+from chargetool.readers.parsing.elements import element_of, require_element
+from chargetool.readers.parsing.files import find
+from chargetool.readers.parsing.xml import Xml, text_of
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,11 +16,11 @@ from chargetool.errors import InputError
 from chargetool.model.orbitals import SHELL_LETTERS
 from chargetool.model.planewave import Pseudopotential, Radial
 from chargetool.model.run import damage_located
-from chargetool.numerics.radial import simpson_weights
-from chargetool.readers.elements import element_of
-from chargetool.readers.files import COPY_AGAIN, read_head, read_text
-from chargetool.readers.numbers import parse_block, parse_integer, parse_number
-from chargetool.readers.xml import is_true
+from chargetool.numerics.atoms.radial import simpson_weights
+from chargetool.readers.parsing.elements import element_of
+from chargetool.readers.parsing.files import COPY_AGAIN, read_head, read_text
+from chargetool.readers.parsing.numbers import parse_block, parse_integer, parse_number
+from chargetool.readers.parsing.xml import is_true
 from chargetool.units import RYDBERG
 
 _Occupied = list[tuple[Radial, float]]

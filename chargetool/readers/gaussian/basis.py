@@ -23,8 +23,8 @@ from chargetool.model.orbitals import (
     kpoint_index,
 )
 from chargetool.model.run import ORBITALS, STRUCTURE, WAVEFUNCTION, Run
-from chargetool.numerics.gaussians import Component, Shell
-from chargetool.numerics.harmonics import harmonic_name, m_values, monomials
+from chargetool.numerics.atoms.harmonics import harmonic_name, m_values, monomials
+from chargetool.numerics.gaussians.shells import Component, Shell
 
 ORTHONORMAL = 5e-3  # four printed digits leave 4e-4; a wrong reading gives 0.05 or more
 

@@ -10,7 +10,7 @@ import numpy as np
 from chargetool.arrays import Array
 from chargetool.errors import InputError
 from chargetool.model.gaussian import GaussianWavefunction
-from chargetool.numerics.matrices import unpack_triangle
+from chargetool.numerics.algebra.matrices import unpack_triangle
 from chargetool.readers.gaussian import basis
 from chargetool.readers.gaussian.fchk_records import Records
 

@@ -8,9 +8,9 @@ from pathlib import Path
 
 from chargetool.arrays import Array
 from chargetool.errors import InputError
-from chargetool.readers.files import COPY_AGAIN, decode, read_text_bytes
-from chargetool.readers.lines import ends_inside_number
-from chargetool.readers.numbers import parse_block, parse_number
+from chargetool.readers.parsing.files import COPY_AGAIN, decode, read_text_bytes
+from chargetool.readers.parsing.lines import ends_inside_number
+from chargetool.readers.parsing.numbers import parse_block, parse_number
 
 # A name has 40 columns, but Q-Chem lets those of some arrays run on.
 _HEADER = re.compile(

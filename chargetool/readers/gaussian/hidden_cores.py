@@ -9,7 +9,7 @@ import numpy as np
 
 from chargetool.arrays import Array
 from chargetool.model.system import System
-from chargetool.numerics.gaussians import Shell, primitive_norms
+from chargetool.numerics.gaussians.shells import Shell, primitive_norms
 
 _FILLED_CORE = 0.6  # electrons; a 1s shell gives 1.9, or 0.95 with a hole, a pseudo-atom below 0.4
 _EMPTY_ATOM = 0.15  # electrons

@@ -16,7 +16,7 @@ from chargetool.model.notes import Notes
 from chargetool.model.orbitals import Channel
 from chargetool.model.run import Run
 from chargetool.model.system import System
-from chargetool.numerics.gaussians import (
+from chargetool.numerics.gaussians.shells import (
     Component,
     OverlapBuilder,
     Shell,

@@ -10,9 +10,9 @@ from chargetool.arrays import Array
 from chargetool.errors import InputError
 from chargetool.model.notes import Notes
 from chargetool.model.orbitals import Channel
-from chargetool.readers.files import COPY_AGAIN
 from chargetool.readers.gaussian.basis import look_like_occupations
 from chargetool.readers.gaussian.molden_sections import RawOrbitals
+from chargetool.readers.parsing.files import COPY_AGAIN
 
 _ONE_SPIN = "the orbitals of one spin are missing or incomplete"
 _BOTH_SPINS = "Write the Alpha and the Beta orbitals to one file."

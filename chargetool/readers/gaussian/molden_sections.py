@@ -13,10 +13,10 @@ from chargetool.errors import InputError
 from chargetool.limits import require_count, require_memory
 from chargetool.model.orbitals import SHELL_LETTERS
 from chargetool.model.system import System
-from chargetool.readers.elements import element_of, is_ghost, require_element
-from chargetool.readers.files import COPY_AGAIN, decode, read_text_bytes
-from chargetool.readers.lines import ends_inside_number
-from chargetool.readers.numbers import parse_block, parse_integer, parse_number, parse_words
+from chargetool.readers.parsing.elements import element_of, is_ghost, require_element
+from chargetool.readers.parsing.files import COPY_AGAIN, decode, read_text_bytes
+from chargetool.readers.parsing.lines import ends_inside_number
+from chargetool.readers.parsing.numbers import parse_block, parse_integer, parse_number, parse_words
 from chargetool.units import BOHR
 
 _DECIMAL = re.compile(rb"(?<![\d.])(\d{0,20})\.(\d{1,30})(?:[EeDd]([+-]?\d{1,3}))?")

@@ -20,15 +20,15 @@ from chargetool.model.notes import Notes
 from chargetool.model.orbitals import Channel
 from chargetool.model.run import DENSITY, ORBITALS, POTENTIAL, STRUCTURE, Run
 from chargetool.model.system import System
-from chargetool.numerics.gaussians import Component, OverlapBuilder, Shell, angular_norm
-from chargetool.numerics.harmonics import monomials
-from chargetool.numerics.lattice import distances, integer_box, plane_densities
-from chargetool.readers.elements import require_element
-from chargetool.readers.files import read_head
+from chargetool.numerics.atoms.harmonics import monomials
+from chargetool.numerics.gaussians.shells import Component, OverlapBuilder, Shell, angular_norm
+from chargetool.numerics.lattices.images import distances, integer_box, plane_densities
 from chargetool.readers.gaussian import basis
-from chargetool.readers.hdf5 import MAGIC, Hdf5, open_hdf5
-from chargetool.readers.numbers import parse_words
 from chargetool.readers.options import ReadOptions
+from chargetool.readers.parsing.elements import require_element
+from chargetool.readers.parsing.files import read_head
+from chargetool.readers.parsing.hdf5 import MAGIC, Hdf5, open_hdf5
+from chargetool.readers.parsing.numbers import parse_words
 from chargetool.units import BOHR
 
 Molecule = dict[str, Any]

@@ -12,9 +12,9 @@ from chargetool.arrays import Array
 from chargetool.errors import InputError
 from chargetool.model.orbitals import SHELL_LETTERS
 from chargetool.model.system import System
-from chargetool.readers.elements import element_of
-from chargetool.readers.files import COPY_AGAIN, find, plain_name, read_text
-from chargetool.readers.numbers import parse_number
+from chargetool.readers.parsing.elements import element_of
+from chargetool.readers.parsing.files import COPY_AGAIN, find, plain_name, read_text
+from chargetool.readers.parsing.numbers import parse_number
 
 _PARTS = (
     [""],

@@ -17,11 +17,11 @@ from chargetool.model.grid import Grid
 from chargetool.model.orbitals import SPINOR_BONDS, LatticeMatrices, LocalOrbitals, OrbitalList
 from chargetool.model.run import DENSITY, ORBITALS, POTENTIAL, STRUCTURE, Run
 from chargetool.model.system import System
-from chargetool.readers.binary import BinaryReader
-from chargetool.readers.cube import read_cube
-from chargetool.readers.files import COPY_AGAIN, decode, find, open_binary, plain_name
+from chargetool.readers.grids.cube import read_cube
 from chargetool.readers.openmx.deck import parse_deck
 from chargetool.readers.options import ReadOptions
+from chargetool.readers.parsing.binary import BinaryReader
+from chargetool.readers.parsing.files import COPY_AGAIN, decode, find, open_binary, plain_name
 from chargetool.units import BOLTZMANN
 
 

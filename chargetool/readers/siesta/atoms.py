@@ -12,10 +12,10 @@ from chargetool.errors import InputError
 from chargetool.limits import require_count
 from chargetool.model.orbitals import SHELL_LETTERS, OrbitalList
 from chargetool.model.system import System
-from chargetool.numerics.harmonics import harmonic_name
-from chargetool.readers.elements import element_of
-from chargetool.readers.files import announce, plain_name, read_head, read_text
-from chargetool.readers.lines import open_lines
+from chargetool.numerics.atoms.harmonics import harmonic_name
+from chargetool.readers.parsing.elements import element_of
+from chargetool.readers.parsing.files import announce, plain_name, read_head, read_text
+from chargetool.readers.parsing.lines import open_lines
 from chargetool.readers.siesta.matrices import OverlapFile
 from chargetool.units import BOHR
 

@@ -10,8 +10,8 @@ import numpy as np
 from chargetool.arrays import Array
 from chargetool.errors import InputError
 from chargetool.limits import require_count
-from chargetool.readers.binary import RecordReader, open_records
-from chargetool.readers.files import decode
+from chargetool.readers.parsing.binary import RecordReader, open_records
+from chargetool.readers.parsing.files import decode
 
 _SPINS = (1, 2, 4, 8)
 

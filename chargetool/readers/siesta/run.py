@@ -16,9 +16,9 @@ from chargetool.model.grid import Grid
 from chargetool.model.orbitals import SPINOR_BONDS, LatticeMatrices, LocalOrbitals
 from chargetool.model.run import DENSITY, ORBITALS, STRUCTURE, Run, damage_located
 from chargetool.model.system import System
-from chargetool.readers.binary import open_records
-from chargetool.readers.files import find, plain_name
 from chargetool.readers.options import ReadOptions
+from chargetool.readers.parsing.binary import open_records
+from chargetool.readers.parsing.files import find, plain_name
 from chargetool.readers.siesta import matrices as sparse
 from chargetool.readers.siesta.atoms import ONE_RUN, siesta_orbitals, siesta_system
 from chargetool.units import RYDBERG

@@ -11,9 +11,9 @@ from pathlib import Path
 import numpy as np
 
 from chargetool.model.system import System
-from chargetool.readers.elements import element_of
-from chargetool.readers.files import decode, find, open_text, plain_name
-from chargetool.readers.numbers import parse_number, parse_words
+from chargetool.readers.parsing.elements import element_of
+from chargetool.readers.parsing.files import decode, find, open_text, plain_name
+from chargetool.readers.parsing.numbers import parse_number, parse_words
 
 COMPANION = re.compile("OUTCAR|POTCAR|INCAR", re.I)
 

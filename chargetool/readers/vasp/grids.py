@@ -12,10 +12,10 @@ from chargetool.arrays import Array
 from chargetool.errors import InputError
 from chargetool.limits import require_count
 from chargetool.model.system import System
-from chargetool.readers import hdf5
-from chargetool.readers.elements import require_element
-from chargetool.readers.files import COPY_AGAIN, decode, read_head
-from chargetool.readers.lines import LineReader, open_lines
+from chargetool.readers.parsing import hdf5
+from chargetool.readers.parsing.elements import require_element
+from chargetool.readers.parsing.files import COPY_AGAIN, decode, read_head
+from chargetool.readers.parsing.lines import LineReader, open_lines
 from chargetool.readers.vasp.companions import Companions
 from chargetool.readers.vasp.poscar import read_poscar
 from chargetool.units import BOHR

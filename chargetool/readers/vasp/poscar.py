@@ -8,10 +8,10 @@ import numpy as np
 
 from chargetool.limits import require_count
 from chargetool.model.system import System
-from chargetool.readers.elements import element_of, require_element
-from chargetool.readers.lines import LineReader
-from chargetool.readers.numbers import is_number, parse_words
-from chargetool.readers.typed import plain_typography
+from chargetool.readers.parsing.elements import element_of, require_element
+from chargetool.readers.parsing.lines import LineReader
+from chargetool.readers.parsing.numbers import is_number, parse_words
+from chargetool.readers.parsing.typed import plain_typography
 from chargetool.readers.vasp.companions import Companions
 from chargetool.units import BOHR
 

@@ -15,8 +15,8 @@ from chargetool.model.grid import Grid
 from chargetool.model.notes import Notes
 from chargetool.model.run import DENSITY, FIELD, POTENTIAL, STRUCTURE, Run
 from chargetool.model.system import System
-from chargetool.readers.files import COPY_AGAIN, plain_name
 from chargetool.readers.options import ReadOptions
+from chargetool.readers.parsing.files import COPY_AGAIN, plain_name
 from chargetool.readers.vasp.companions import COMPANION, Companions
 from chargetool.readers.vasp.grids import is_hdf5, read_atoms, read_values
 

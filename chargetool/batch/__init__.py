@@ -1,0 +1,1 @@
+"""Many runs through an executor, and what is up to date."""

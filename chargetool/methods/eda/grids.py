@@ -1,0 +1,69 @@
+"""Energies by atom from grids alone: what a density gives, and energy densities as they are."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from chargetool.errors import InputError, OptionError
+from chargetool.methods.eda.terms import Decomposition, Request
+from chargetool.model.run import DENSITY, FIELD, Run
+from chargetool.numerics.grids.fields import hartree_potential, xc_energy_density
+from chargetool.quantities import valence as cores
+from chargetool.quantities.boundary import with_boundary
+from chargetool.quantities.density import companion_values, prepared_density
+from chargetool.quantities.spaces import GridSpace
+
+
+def decompose(
+    run: Run,
+    request: Request,
+    terms: Mapping[str, Run],
+    spin_density: Run | None,
+    periodic: bool | None,
+) -> Decomposition:
+    for name in terms:
+        if name == "total" or not re.fullmatch(r"[a-z][a-z0-9_]{0,19}", name):
+            raise OptionError(f"--term cannot be named {name!r}", "Use a short lower-case word.")
+    has_density = all(run.inputs != term.inputs for term in terms.values())
+    source = run.get(DENSITY if has_density else FIELD)
+    if has_density:
+        grid = prepared_density(run, spin_density, periodic, request.valence, request.charge)
+    elif request.xc or spin_density:
+        raise OptionError("--xc and --spin-density need a density", "Give it as INPUT.")
+    else:
+        grid = with_boundary(source, periodic)
+        grid = replace(grid, system=cores.with_user_values(grid.system, request.valence, None))
+        grid.system.require_apart()
+
+    one_period = tuple(map(slice, grid.values.shape))
+    fields = {name: companion_values(source, term)[one_period] for name, term in terms.items()}
+    notes = grid.notes
+    if terms:
+        notes.settings["terms"] = {name: term.name for name, term in terms.items()}
+        notes.remarks.append("The grids of --term were taken to be in hartree per cubic bohr.")
+    if has_density and "hartree" not in fields:
+        potential = hartree_potential(grid.values, grid.steps, bool(grid.periodic))
+        fields["hartree"] = grid.values * potential / 2
+    if has_density and "xc" not in fields and (request.xc or not terms):
+        xc = request.functional(None, notes)
+        if xc.exact_exchange or xc.needs_tau or len(grid.spin) > 1:
+            raise InputError(
+                "hybrids, meta-GGAs and noncollinear densities are not supported on a bare grid",
+                "Give the wavefunction, or an LDA or GGA.",
+            )
+        spin = grid.spin[0] if grid.spin else None
+        fields["xc"] = xc_energy_density(xc, grid.values, spin, grid.steps)
+        notes.remarks.append("xc is that of the grid's density alone, without a core correction.")
+
+    shares = request.partition.share(GridSpace(run, grid), notes, list(fields.values()))
+    for (name, field), row in zip(fields.items(), shares.fields):
+        if name in terms:
+            scale = float(np.abs(field).sum()) * grid.voxel
+            total, tolerance = field.sum() * grid.voxel, 1e-8 * max(scale, 1)
+            notes.check(f"{name} sum", row.sum(), total, tolerance, unit="hartree")
+    components = shares.components if has_density else None
+    return Decomposition(grid.system, components, dict(zip(fields, shares.fields)), notes)

@@ -1,0 +1,1 @@
+"""Charges fitted to the electrostatic potential."""

@@ -1,0 +1,100 @@
+"""A fit has no electron count to guard it: these look for slips of unit, sign and frame."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from chargetool.arrays import Array
+from chargetool.errors import MissingExtraError
+from chargetool.methods.esp.samples import Sites, from_wavefunction
+from chargetool.model.gaussian import GaussianWavefunction
+from chargetool.model.notes import Notes
+from chargetool.model.points import Points
+from chargetool.model.system import System
+from chargetool.numerics.lattices.images import distances, images_near
+from chargetool.units import BOHR, PER_HARTREE
+
+_SAMPLE = 200  # points
+_NEAREST, _FARTHEST = 0.7, 2.2  # van der Waals radii, for the point that is closest to an atom
+_NOBLE_GASES = np.array([0, 2, 10, 18, 36, 54, 86, 118])
+
+
+def _sample(values: Array) -> Array:
+    return values[:: len(values) // _SAMPLE + 1]
+
+
+def _clearance(positions: Array, sites: Sites) -> float:
+    """How close the points come to an atom, in its van der Waals radii."""
+    system, centre = sites.system, positions.mean(axis=0)
+    if system.cell is not None:
+        positions = (
+            positions - np.rint((positions - centre) @ np.linalg.inv(system.cell)) @ system.cell
+        )
+    reach = np.linalg.norm(positions - centre, axis=1).max() + 4 * sites.radii.max()
+    atoms, near = images_near(system.positions, system.cell, centre, reach)
+    return float((distances(positions, near) / sites.radii[atoms]).min(initial=np.inf))
+
+
+def warn_of_misplaced_points(points: Points, sites: Sites, notes: Notes) -> None:
+    positions = _sample(points.positions)
+    if _NEAREST <= (clearance := _clearance(positions, sites)) <= _FARTHEST:
+        return
+    where = "lie inside atoms" if clearance < _NEAREST else "all lie far from the atoms"
+    advice = "Check that they are in the structure's frame, and both in angstrom."
+    if _NEAREST <= _clearance(positions * BOHR, sites) <= _FARTHEST:
+        advice = "They seem to be in bohr: give --points-unit bohr."
+    notes.warnings.append(f"Points {where}. {advice}")
+
+
+def compare_with_wavefunction(points: Points, found: GaussianWavefunction, notes: Notes) -> None:
+    """`points` hold their potential in hartree/e, after --potential and --unit."""
+    assert points.potential is not None
+    given = _sample(points.potential)
+    try:
+        own = from_wavefunction(
+            replace(points, positions=_sample(points.positions)), found
+        ).potential
+    except MissingExtraError:
+        notes.remarks.append("With the extra 'gaussian' the points' potential would be checked.")
+        return
+    assert own is not None
+    size = max(float(own @ own), 1e-6 * len(own))  # a potential that vanishes has no direction
+    slope = float(given @ own) / size
+    advice = "The points may belong to another run or frame, or be in bohr (--points-unit)."
+    if np.sum((given - slope * own) ** 2) < 0.05 * (given @ given):
+        factor = slope * PER_HARTREE[notes.settings["unit"]]
+        factor *= 1 if notes.settings["potential"] == "esp" else -1
+        unit = min(PER_HARTREE, key=lambda name: abs(np.log(abs(factor) / PER_HARTREE[name])))
+        flags = f"--potential {'esp' if factor > 0 else 'electron-energy'} --unit {unit}"
+        remedy = f"convert them from {unit}" if "/" in unit else f"give {flags}"
+        advice = f"The points' values are {slope:.3g} times the wavefunction's: {remedy}."
+    notes.limit("potential", (np.sum((given - own) ** 2) / size) ** 0.5, 0.3, advice)
+
+
+def _charge_range(numbers: Array) -> tuple[Array, Array]:
+    """What an atom can gain or lose: up to a closed shell, and less in the first two rows."""
+    row = np.searchsorted(_NOBLE_GASES, numbers).clip(1)
+    outer, missing = numbers - _NOBLE_GASES[row - 1], _NOBLE_GASES[row] - numbers
+    gain = np.clip(missing, 1, 4)
+    return -gain, np.where(row > 2, np.minimum(outer, 8), np.minimum(outer, gain))
+
+
+def check_chemistry(charges: Array, system: System, notes: Notes) -> None:
+    """For the atoms that carry a charge."""
+    lowest, highest = _charge_range(system.numbers)
+    excess = np.maximum(0, np.maximum(lowest - charges, charges - highest))
+    worst = int(excess.argmax())
+    advice = (
+        f"A charge of {charges[worst]:+.2f} on {system.name(worst)} is chemically impossible. If "
+        "the potential is in eV or rydberg, give --unit; a buried atom needs --resp."
+    )
+    notes.check("possible charges", excess[worst], 0, 0.5, advice)
+    i, j = system.bonds()
+    acidic = i[(system.numbers[i] == 1) & np.isin(system.numbers[j], (7, 8, 9))]
+    if len(acidic) and charges[acidic].max() < -0.15:
+        notes.warnings.append(
+            "Every hydrogen on N, O or F came out negative: the potential's sign may be wrong. "
+            "See --potential."
+        )

@@ -1,0 +1,62 @@
+"""How good a fit is, and which charges it leaves loose."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from chargetool.arrays import Array
+from chargetool.model.notes import Notes
+from chargetool.model.system import System
+from chargetool.numerics.algebra import charge_fit
+from chargetool.numerics.algebra.charge_fit import Constraints, NormalEquations
+
+_POOR_FIT = 0.3  # rrms
+_LOOSE_CHARGE = 0.5  # e
+_TYPICAL_MISFIT = 1e-3  # hartree/e: what point charges leave of a real potential
+
+
+def judge_fit(
+    equations: NormalEquations,
+    constraints: Constraints,
+    fitted: Array,
+    system: System,
+    notes: Notes,
+    resp: bool,
+) -> dict[str, object]:
+    residual = equations.squared_residual(fitted)
+    signal = equations.squared_residual(0 * fitted)
+    rms, rrms = (residual / equations.points) ** 0.5, (residual / signal) ** 0.5 if signal else 0.0
+    notes.check("charge sum", fitted.sum(), system.charge or 0.0, 1e-6)
+    advice = (
+        "Point charges describe this potential poorly: check --charge and --periodic. A nonpolar "
+        "molecule's weak potential also does this."
+    )
+    notes.limit("fit (rrms)", rrms, _POOR_FIT, advice)
+    if equations.points < 10 * len(fitted):
+        notes.warnings.append(f"{equations.points} points are few for {len(fitted)} charges.")
+
+    if system.cell is None:
+        # Adding the same charge to every atom: how much would the data like?
+        spread = np.ones(len(fitted)) / len(fitted)
+        wanted = (
+            spread
+            @ (equations.vector - equations.matrix @ fitted)
+            / (spread @ equations.matrix @ spread)
+        )
+        if abs(wanted) > 0.4:
+            notes.warnings.append(
+                f"The potential looks like that of total charge {fitted.sum() + wanted:+.1f}. "
+                "Check --charge, --unit and the boundary."
+            )
+    if not resp:
+        # How far a charge can move, the others following, before the rms grows by a tenth.
+        variance = charge_fit.covariance(equations.matrix, constraints).diagonal()
+        slack = np.sqrt(0.21 * equations.points * np.maximum(variance, 0)) * _TYPICAL_MISFIT
+        loose = np.flatnonzero(~system.ghosts)[slack > _LOOSE_CHARGE]
+        if len(loose):
+            names = ", ".join(map(system.name, loose[:40])) + (", ..." if len(loose) > 40 else "")
+            notes.warnings.append(
+                f"The data hardly fixes the charge of {len(loose)} buried atoms ({names}): each "
+                f"can move by over {_LOOSE_CHARGE} e unnoticed. Use --resp or --equivalent."
+            )
+    return {"points": equations.points, "rms": rms, "rrms": rrms}

@@ -1,0 +1,150 @@
+"""The rows of the fit: where the potential is taken, its value there, and each atom's column."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from chargetool.arrays import Array
+from chargetool.errors import InputError
+from chargetool.limits import require_count
+from chargetool.model.gaussian import GaussianWavefunction
+from chargetool.model.grid import Grid
+from chargetool.model.points import Points
+from chargetool.model.system import System
+from chargetool.numerics.gaussians.integrals import CartesianBasis
+from chargetool.numerics.grids.shells import interpolate, within_spheres
+from chargetool.numerics.lattices.ewald import Ewald
+from chargetool.numerics.lattices.grid_ewald import GridEwald
+from chargetool.numerics.lattices.images import distances, plane_densities
+from chargetool.runtime import tracked
+
+Rows = tuple[Array, Array]  # unit potentials (points, atoms), and the given potential (points,)
+
+SPACING = 0.6  # bohr, of the points around a wavefunction
+_ELEMENTS_AT_ONCE = 2**18
+
+
+@dataclass(frozen=True, eq=False)
+class Sites:
+    """The atoms that carry a charge (no ghosts), and the shell around them."""
+
+    system: System
+    radii: Array  # bohr
+    inner: float
+    outer: float
+
+    def shell(self, shape: tuple[int, ...], origin: Array, steps: Array) -> Array:
+        centres, periodic = self.system.positions - origin, self.system.cell is not None
+        outer, inner = (
+            within_spheres(shape, steps, centres, scale * self.radii, periodic)
+            for scale in (self.outer, self.inner * (1 - 1e-12))
+        )
+        return outer & ~inner
+
+    def cut_by(self, grid: Grid) -> bool:
+        fractional = (self.system.positions - grid.origin) @ np.linalg.inv(grid.steps)
+        extent = np.outer(self.outer * self.radii, plane_densities(grid.steps))
+        return bool(((fractional - extent < -1) | (fractional + extent > grid.values.shape)).any())
+
+
+def grid_rows(grid: Grid, factor: float, sites: Sites) -> Iterator[Rows]:
+    shape, centres = grid.values.shape, sites.system.positions - grid.origin
+    mask = sites.shell(shape, grid.origin, grid.steps)
+    if not mask.any():
+        raise InputError(
+            "no grid point lies in the shell between the two van der Waals surfaces",
+            "A dense solid has no room for a fit; try smaller --shells."
+            if grid.periodic
+            else "Write the potential in a larger box.",
+        )
+    if not grid.periodic and sites.cut_by(grid):
+        grid.notes.warnings.append(
+            "The box cuts the shell, which biases the charges. Write the potential with a margin "
+            f"of {sites.outer * sites.radii.max():.1f} bohr around the atoms."
+        )
+    ewald = GridEwald(grid.cell, centres, shape) if grid.periodic else None
+    height = max(1, _ELEMENTS_AT_ONCE // (shape[2] * len(centres)))
+    for x in tracked(range(shape[0]), "fitting", shape[0]):
+        plane = ewald.plane(x) if ewald and mask[x].any() else np.zeros(0)
+        for start in range(0, shape[1], height):
+            rows = slice(start, start + height)
+            chosen = mask[x, rows]
+            if not chosen.any():
+                continue
+            points = (np.argwhere(chosen) + np.array([start, 0])) @ grid.steps[1:] + x * grid.steps[
+                0
+            ]
+            unit = (
+                ewald.potentials(plane, rows, chosen, points)
+                if ewald
+                else 1 / distances(points, centres)
+            )
+            yield unit, factor * grid.values[x, rows][chosen]
+
+
+def point_rows(points: Points, sites: Sites) -> Iterator[Rows]:
+    assert points.potential is not None
+    system = sites.system
+    ewald = None if system.cell is None else Ewald(system.cell, system.positions, 1e-9)
+    size = max(1, _ELEMENTS_AT_ONCE // len(system))
+    for start in range(0, len(points.positions), size):
+        part = points.positions[start : start + size]
+        if ewald:
+            unit = ewald.potentials(part - np.floor(part @ np.linalg.inv(ewald.cell)) @ ewald.cell)
+        else:
+            unit = 1 / np.maximum(distances(part, system.positions), 1e-9)
+        if unit.max() > 2:
+            raise InputError(
+                "a point lies within half a bohr of a nucleus",
+                "Points belong outside the atoms, in the structure's frame, and in angstrom "
+                "unless --points-unit bohr is given.",
+                points.name,
+            )
+        yield unit, points.potential[start : start + size]
+
+
+def shell_points(sites: Sites) -> Points:
+    """A cubic grid that fills the shell evenly, centred on the atoms."""
+    positions = sites.system.positions
+    centre = positions.mean(axis=0)
+    half = np.ceil(
+        (np.abs(positions - centre).max(axis=0) + sites.outer * sites.radii.max()) / SPACING
+    )
+    require_count("grid points", math.prod(2 * half + 1))
+    origin, steps = centre - half * SPACING, SPACING * np.eye(3)
+    mask = sites.shell(tuple(2 * half.astype(int) + 1), origin, steps)
+    return Points(origin + np.argwhere(mask) * SPACING)
+
+
+def from_wavefunction(points: Points, wavefunction: GaussianWavefunction) -> Points:
+    """V = sum of Z / |r - R| - tr(P I(r))."""
+    system = wavefunction.system
+    basis = CartesianBasis(wavefunction.shells, system.positions)
+    density = basis.density_matrix(wavefunction.density[0])
+    parts = np.array_split(points.positions, 1 + len(points.positions) // 1024)
+    values = [
+        1 / np.maximum(distances(part, system.positions), 1e-9) @ system.valence
+        - basis.electron_potential(density, part)
+        for part in tracked(parts, "potential", len(parts))
+    ]
+    return replace(points, potential=np.concatenate(values))
+
+
+def from_grid(points: Points, grid: Grid, factor: float) -> Points:
+    fractional = (points.positions - grid.origin) @ np.linalg.inv(grid.steps)
+    outside = ((fractional < -1e-3) | (fractional > np.array(grid.values.shape) - 0.999)).any(
+        axis=1
+    )
+    if not grid.periodic and outside.any():
+        raise InputError(
+            f"{outside.sum()} of its points lie outside the grid's box",
+            "Write the potential in a larger box.",
+            points.name,
+        )
+    parts = np.array_split(fractional, 1 + len(fractional) // 4096)
+    values = np.concatenate([interpolate(grid.values, part, bool(grid.periodic)) for part in parts])
+    return replace(points, potential=factor * values)

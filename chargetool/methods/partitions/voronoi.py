@@ -1,0 +1,38 @@
+"""Fuzzy-cell populations: N_A = integral of w_A(r) n(r)."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from chargetool.methods.partitions.cells import CellPartition
+from chargetool.methods.partitions.interface import partition_result
+from chargetool.methods.results import Fragments
+from chargetool.model.result import Result
+from chargetool.model.run import Run
+from chargetool.quantities.valence import ByAtom
+
+
+def voronoi(
+    run: Run,
+    *,
+    order: int = 3,
+    radii: str = "none",
+    scheme: str = "becke",
+    periodic: bool | None = None,
+    spin_density: Run | None = None,
+    valence: ByAtom | None = None,
+    charge: float | None = None,
+    fragments: Fragments | None = None,
+) -> Result:
+    """Populations, charges and spins of Becke's fuzzy cells, or of sharp Voronoi cells.
+
+    The arguments are the options of `chargetool voronoi`.
+    """
+    partition = CellPartition(order, radii, scheme)
+    result = partition_result(
+        "voronoi", partition, run, periodic, spin_density, valence, charge, fragments
+    )
+    if radii != "none" or len(set(result.system.symbols)) == 1:
+        return result
+    remark = "Cells ignore atomic size (O in water comes out positive); try --radii bragg."
+    return replace(result, remarks=(*result.remarks, remark))

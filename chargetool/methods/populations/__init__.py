@@ -1,0 +1,1 @@
+"""Mulliken and Lowdin populations."""

@@ -1,0 +1,1 @@
+"""Self-consistent-charge tight binding."""

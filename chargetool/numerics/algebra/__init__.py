@@ -1,0 +1,1 @@
+"""Matrices, fits and fixed points."""

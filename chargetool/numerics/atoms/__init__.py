@@ -1,0 +1,1 @@
+"""Radial and angular functions, and exchange and correlation."""

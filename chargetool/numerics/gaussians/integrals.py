@@ -1,0 +1,139 @@
+"""Gaussian functions on points and their Coulomb integrals, through PySCF (extra `gaussian`)."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from chargetool.arrays import Array
+from chargetool.errors import import_extra
+from chargetool.numerics.atoms.harmonics import monomials
+from chargetool.numerics.gaussians.shells import Shell, angular_norm, component_matrix
+from chargetool.numerics.lattices.images import bounding_box
+from chargetool.runtime import map_threads
+
+_FADED = 1e-5
+_RESERVED = 20  # leading entries of libcint's `env`
+_INTEGRALS_AT_ONCE = 2**23
+
+
+def pyscf_module(name: str) -> Any:
+    return import_extra(f"pyscf.{name}", "gaussian", "this use of a Gaussian wavefunction")
+
+
+def map_blocks(
+    function: Callable[[Any], Array], items: Sequence[Any], label: str
+) -> Iterator[Array]:
+    """`map_threads` for work that calls PySCF, whose own threads would fight with ours."""
+    threads = pyscf_module("lib").with_omp_threads
+
+    def alone(item: Any) -> Array:
+        with threads(1):
+            return function(item)
+
+    return map_threads(alone, items, label)
+
+
+def _pyscf_norms(l: int) -> Array:
+    return np.array([angular_norm(powers) if l > 1 else 1.0 for powers in monomials(l)])
+
+
+def _reach(shell: Shell) -> float:
+    """Where the shell's radial function has fallen below _FADED."""
+    r = np.arange(0.25, 60, 0.25)
+    radial = np.exp(-np.outer(r * r, shell.exponents).clip(max=200)) @ shell.unit_coefficients()
+    return float(r[np.abs(radial) * r**shell.l > _FADED].max(initial=0) + 0.25)
+
+
+class CartesianBasis:
+    """The shells as PySCF's Cartesian functions, which can hold any mix of pure and Cartesian."""
+
+    def __init__(self, shells: Sequence[Shell], positions: Array) -> None:
+        self._env = [0.0] * _RESERVED + positions.ravel().tolist()
+        self._mol = mol = pyscf_module("gto").Mole()
+        atm = [[0, _RESERVED + 3 * atom, 1, 0, 0, 0] for atom in range(len(positions))]
+        bas = [
+            [
+                s.atom,
+                s.l,
+                len(s.exponents),
+                1,
+                0,
+                *self._store(s.exponents, s.unit_coefficients()),
+                0,
+            ]
+            for s in shells
+        ]
+        mol._atm, mol._bas = np.array(atm, np.int32), np.array(bas, np.int32)
+        mol._env, mol.cart, mol._built, mol.verbose = np.array(self._env), True, True, 0
+
+        blocks = [
+            component_matrix(s.l, s.components) * list(map(angular_norm, monomials(s.l)))
+            for s in shells
+        ]
+        from scipy.sparse import block_diag
+
+        # (our functions, PySCF's): ours in terms of theirs, whose s and p alone have unit norm.
+        norms = [_pyscf_norms(s.l) for s in shells]
+        self._transform = block_diag([block / n for block, n in zip(blocks, norms)], "csr")
+        self.size = self._transform.shape[1]
+        self._lengths = np.array(list(map(len, norms)))
+        self._centres = positions[[s.atom for s in shells]]
+        self._reach = np.array(list(map(_reach, shells)))
+        self.coulomb_block = max(16, _INTEGRALS_AT_ONCE // self.size**2)  # points
+
+    def _store(self, exponents: Array, coefficients: Array) -> tuple[int, int]:
+        start = len(self._env)
+        self._env += [*exponents, *coefficients]
+        return start, start + len(exponents)
+
+    def density_matrix(self, density: Array) -> Array:
+        return np.ascontiguousarray(self._transform.T @ (self._transform.T @ density.real).T)
+
+    def coefficients(self, orbitals: Array) -> Array:
+        """(PySCF's functions, orbitals) for real orbitals in our functions."""
+        return self._transform.T @ orbitals
+
+    def values_near(self, points: Array, gradients: bool = False) -> tuple[Array, Array]:
+        """The functions (n,) that reach points which lie close together, and their `values`."""
+        low, high = bounding_box(points)
+        outside = np.maximum(low - self._centres, self._centres - high)
+        near = np.linalg.norm(np.maximum(outside, 0), axis=1) < self._reach
+        functions = np.flatnonzero(np.repeat(near, self._lengths))
+        if not len(functions):
+            return functions, np.zeros((1 + 3 * gradients, len(points), 0))
+        mol = self._mol.view(type(self._mol))
+        mol._bas = mol._bas[near]
+        name = "GTOval_cart_deriv1" if gradients else "GTOval_cart"
+        return functions, mol.eval_gto(name, points).reshape(-1, len(points), len(functions))
+
+    def values(self, points: Array, gradients: bool = False) -> Array:
+        """(1 or 4, points, functions): the values, then their x, y and z derivatives."""
+        name = "GTOval_cart_deriv1" if gradients else "GTOval_cart"
+        return self._mol.eval_gto(name, points).reshape(-1, len(points), self.size)
+
+    def coulomb(self, points: Array, omega: float = 0.0) -> Array:
+        """(functions, functions, points): the integral of m(r) n(r) / |r - point|.
+
+        With omega, of the long-range part erf(omega r) / r alone.
+        """
+        mol = self._mol.view(type(self._mol))
+        mol._env = mol._env.copy()  # omega is stored there, and other threads use it
+        with mol.with_range_coulomb(omega):
+            return mol.intor("int1e_grids", grids=np.ascontiguousarray(points), hermi=1).T
+
+    def electron_potential(self, density: Array, points: Array) -> Array:
+        """The integral of n(r) / |r - point|, for a matrix from `density_matrix`."""
+        parts = np.array_split(points, 1 + len(points) // self.coulomb_block)
+        return np.concatenate([np.tensordot(density, self.coulomb(part), 2) for part in parts])
+
+    def ecp_matrix(self, terms: Sequence[tuple[int, int, int, Array, Array]]) -> Array:
+        """For terms (atom, l, power, exponents, coefficients)."""
+        mol = self._mol.copy()
+        rows = [
+            [atom, l, len(a), power, 0, *self._store(a, c), 0] for atom, l, power, a, c in terms
+        ]
+        mol._ecpbas, mol._env = np.array(sorted(rows), np.int32), np.array(self._env)
+        return mol.intor("ECPscalar")

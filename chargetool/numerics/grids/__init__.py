@@ -1,0 +1,1 @@
+"""Fields on regular grids."""

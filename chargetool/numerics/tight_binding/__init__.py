@@ -1,0 +1,1 @@
+"""Two-centre integrals and the interaction of charge clouds."""

@@ -1,0 +1,1 @@
+"""Orbitals, projections and fields of a plane-wave run."""

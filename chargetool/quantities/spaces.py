@@ -1,0 +1,66 @@
+"""Where a density lives: on a uniform grid, or around a molecule's wavefunction.
+
+Partitions share fields over either. On a grid a field is an array of its shape; around a
+wavefunction the fields are one function from points (n, 3) to values (fields, n).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from chargetool.arrays import Array
+from chargetool.model.grid import Grid
+from chargetool.model.notes import Notes
+from chargetool.model.run import DENSITY, WAVEFUNCTION, Run
+from chargetool.model.symmetry import Symmetry
+from chargetool.model.system import System
+from chargetool.quantities.density import prepared_density
+from chargetool.quantities.valence import ByAtom
+
+if TYPE_CHECKING:
+    from chargetool.quantities.wavefunction import MolecularSpace
+
+PointFields = Callable[[Array], Array]
+Fields = Sequence[Array] | PointFields
+
+
+@dataclass(frozen=True, eq=False)
+class GridSpace:
+    run: Run
+    grid: Grid  # the density
+
+    @property
+    def system(self) -> System:
+        return self.grid.system
+
+    @property
+    def notes(self) -> Notes:
+        return self.grid.notes
+
+    @property
+    def symmetry(self) -> Symmetry | None:
+        return self.grid.symmetry
+
+    @property
+    def densities(self) -> list[Array]:
+        """Pauli components."""
+        return [self.grid.values, *self.grid.spin]
+
+
+def density_space(
+    run: Run,
+    spin_density: Run | None,
+    periodic: bool | None,
+    valence: ByAtom | None,
+    charge: float | None,
+) -> GridSpace | MolecularSpace:
+    if run.has(WAVEFUNCTION):
+        from chargetool.quantities import wavefunction
+
+        wavefunction.require_no_grid_options(periodic, spin_density)
+        return wavefunction.MolecularSpace(wavefunction.settled(run, valence, charge))
+    if not run.has(DENSITY):
+        raise run.missing(DENSITY, WAVEFUNCTION)
+    return GridSpace(run, prepared_density(run, spin_density, periodic, valence, charge))

@@ -1,0 +1,1 @@
+"""Grid formats that many programs write."""

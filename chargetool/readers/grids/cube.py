@@ -1,0 +1,155 @@
+"""Gaussian cube files, in the dialects that programs write."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from chargetool.arrays import Array
+from chargetool.errors import InputError
+from chargetool.limits import require_count
+from chargetool.model.grid import Grid
+from chargetool.model.notes import Notes
+from chargetool.model.run import STRUCTURE, Run
+from chargetool.model.system import System
+from chargetool.readers.grids.cube_writers import Writer, identify, other_spin_name
+from chargetool.readers.grids.kinds import ONE_SPIN_KIND, offer_grid
+from chargetool.readers.openmx.deck import with_deck_beside
+from chargetool.readers.options import ReadOptions
+from chargetool.readers.parsing.files import COPY_AGAIN, find, plain_name
+from chargetool.readers.parsing.lines import LineReader, open_lines
+
+
+@dataclass(frozen=True)
+class _Header:
+    writer: Writer | None
+    kind: str | None
+    system: System
+    charge_column: Array
+    origin: Array
+    steps: Array
+    shape: tuple[int, ...]
+    per_point: int
+    set_numbers: list[int]
+
+
+def attach(run: Run, paths: list[Path], options: ReadOptions) -> None:
+    (path,) = paths
+    with open_lines(path) as lines:
+        header = _read_header(lines, options)
+    run.offer(STRUCTURE, lambda: header.system)
+    read = _with_other_spin if header.kind == ONE_SPIN_KIND else read_cube
+    offer_grid(run, lambda: read(path, options), header.kind, options)
+
+
+def _with_other_spin(path: Path, options: ReadOptions) -> Grid:
+    grid, twin = read_cube(path, options), other_spin_name(plain_name(path))
+    if twin is None or (source := find(path.parent, twin[0])) is None:
+        return grid
+    other = read_cube(source, options)
+    if not grid.same_points(other):
+        raise InputError(f"its grid is not that of {path}", "Keep one run's files.", source)
+    grid.notes.remarks.append(f"The other spin's density was read from {source.name}.")
+    difference = twin[1] * (grid.values - other.values)
+    return replace(grid, values=grid.values + other.values, spin=(difference,))
+
+
+def read_cube(path: Path, options: ReadOptions) -> Grid:
+    notes = Notes()
+    with open_lines(path) as lines:
+        header = _read_header(lines, options)
+        chosen = _choose_set(header, options, notes)
+        values = lines.values(math.prod(header.shape) * header.per_point, "values")
+        for line in lines:
+            if line.strip():
+                raise lines.error("there are more values than the header says", COPY_AGAIN)
+    values = np.ascontiguousarray(values[chosen :: header.per_point]).reshape(header.shape)
+    grid = Grid(
+        header.system,
+        header.origin,
+        header.steps,
+        values,
+        may_repeat_plane=True,
+        may_be_orbital=bool(header.set_numbers),
+        stated_valence=header.charge_column,
+        notes=notes,
+    )
+    if (writer := header.writer) is None:
+        return grid
+    notes.settings["program"] = writer.name
+    return replace(
+        grid,
+        periodic=writer.periodic,
+        potential=writer.potential,
+        unit=writer.unit,
+    )
+
+
+def _read_header(lines: LineReader, options: ReadOptions) -> _Header:
+    titles = "\n".join(lines.line("the end of the two title lines") for _ in range(2))
+    first = lines.numbers("the atom count and origin", 4)
+    count = lines.integer(first[0])
+    require_count("atoms", abs(count), lines.path, lines.number)
+    per_point = lines.integer(first[4]) if len(first) > 4 else 1
+
+    sizes, steps = [], []
+    for _ in range(3):
+        size, *step = lines.numbers("an axis", 4)[:4]
+        sizes.append(lines.integer(size))
+        steps.append(step)
+    scale = options.length_scale("angstrom" if min(sizes) < 0 else "bohr")
+    shape = tuple(abs(size) for size in sizes)
+    require_count("grid points", math.prod(shape) * max(per_point, 1), lines.path, lines.number)
+    if 0 in shape or np.abs(steps).max() > 1e4 or abs(np.linalg.det(steps)) < 1e-12:
+        raise lines.error("the three axes do not span a volume", "Write a three-dimensional grid.")
+
+    rows = np.zeros((abs(count), 5))
+    for row in rows:
+        numbers = lines.numbers("an atom (number, charge, position)", 5)
+        if len(numbers) > 5 or not 0 <= numbers[0] <= 118 or not numbers[0].is_integer():
+            raise lines.error("expected an atom: number, charge, position", "Check the atom count.")
+        row[:] = numbers
+
+    set_numbers = _read_set_numbers(lines) if count < 0 else []
+    writer, kind = identify(titles, plain_name(lines.path))
+    system = System.of(rows[:, 0].astype(int), rows[:, 2:] * scale)
+    if writer is not None and writer.name == "OpenMX":
+        system = with_deck_beside(system, rows[:, 1], lines.path)
+    return _Header(
+        writer,
+        kind,
+        system,
+        rows[:, 1],
+        np.array(first[1:4]) * scale,
+        np.array(steps) * scale,
+        shape,
+        len(set_numbers) or max(per_point, 1),
+        set_numbers,
+    )
+
+
+def _read_set_numbers(lines: LineReader) -> list[int]:
+    what = "the list of data sets"
+    numbers = [lines.integer(value) for value in lines.numbers(what, 1)]
+    while len(numbers) <= numbers[0]:
+        numbers += [lines.integer(value) for value in lines.numbers(what, 1)]
+    if numbers[0] < 1 or len(numbers) != numbers[0] + 1:
+        raise lines.error("a negative atom count calls for a count of data sets and their numbers")
+    return numbers[1:]
+
+
+def _choose_set(header: _Header, options: ReadOptions, notes: Notes) -> int:
+    count = header.per_point
+    if options.dataset is None and count > 1:
+        if header.set_numbers or count not in (4, 5):
+            listed = ", ".join(map(str, header.set_numbers[:12]))
+            raise InputError(
+                f"the file holds {count} data sets" + (f" (orbitals {listed})" if listed else ""),
+                f"Pick one by its place with --dataset 1 to {count}; an orbital is no density.",
+            )
+        notes.settings["dataset"] = 1
+        notes.remarks.append("The cube holds a value with its derivatives; the value was used.")
+    return options.dataset_index(count)

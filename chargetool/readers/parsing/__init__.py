@@ -1,0 +1,1 @@
+"""What every format reads through: files, lines, numbers, records, XML and HDF5."""

@@ -1,0 +1,202 @@
+"""A result's tables in 80 columns. Decimals and minor columns give way; no number is cut."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from chargetool.model.orbitals import SHELL_LETTERS
+from chargetool.model.result import column_of, leaves
+from chargetool.reports.document import Document, is_energy
+from chargetool.reports.text import printable, ranges
+from chargetool.units import PER_HARTREE, SPELLED
+
+WIDTH = 80
+
+_KEYS = ("symbol", "name", "atom", "l", "label", "state", "spin_channel", "i", "j")
+_TEXT = ("symbol", "name", "atom", "label", "atoms", "quantity")
+_HEADINGS = {"net_population": "net", "overlap_population": "overlap", "spin_channel": "spin"}
+_HEADINGS |= {"symbol": "element"}
+_MINOR = ("valence", "population", "net_population")  # beside a charge, where room is short
+_WORTH_SHOWING = {"bond_order": 0.1, "overlap_population": 0.05}
+_SHARES = {"weights": "atoms", "shell_weights": "shells", "orbital_weights": "orbitals"}
+
+
+@dataclass(frozen=True)
+class _Cells:
+    name: str
+    heading: str
+    body: list[str]
+    total: str = ""
+
+    @property
+    def width(self) -> int:
+        return max(map(len, [self.heading, self.total, *self.body]))
+
+
+def unit_of(name: str, energy_unit: str) -> str:
+    return SPELLED.get(energy_unit, energy_unit) if is_energy(name) else column_of(name).unit
+
+
+def cell(name: str, value: Any, energy_unit: str, decimals: int | None) -> str:
+    if not isinstance(value, float):
+        return printable(str(value))
+    value *= PER_HARTREE[energy_unit] if is_energy(name) else 1
+    return f"{value:g}" if decimals is None else f"{round(value, decimals) + 0.0:.{decimals}f}"
+
+
+def print_table(console: Console, table: str, document: Document, energy_unit: str) -> None:
+    rows = [dict(leaves(row)) for row in document[table]]
+    shown = [row for row in rows if _worth_showing(row)]
+    names = [
+        name for name in dict.fromkeys(key for row in shown for key in row) if name != "position"
+    ]
+    differences = [name for name in names if name.startswith("difference.")]
+    parts = {table.replace("_", " "): [name for name in names if name not in differences]}
+    if differences:
+        keys = [name for name in names if name in ("index", *_KEYS)]
+        parts[f"{table}: differences from the reference"] = keys + differences
+    for title, own in parts.items():
+        units = {name.partition(".")[0]: unit_of(name, energy_unit) for name in own}
+        notes = [f"{name.replace('_', ' ')} in {unit}" for name, unit in units.items() if unit]
+        if len(shown) < len(rows):
+            notes.append(f"weak ones, {len(rows) - len(shown)} here, are in JSON and CSV")
+        console.print()
+        if title != "atoms" or notes:
+            text = title.capitalize() + (f" ({', '.join(notes)})" if notes else "")
+            console.print(textwrap.fill(text, WIDTH), style="bold")
+        if shown:
+            _print_columns(console, _fitted(table, own, shown, document, energy_unit))
+
+
+def _worth_showing(row: Document) -> bool:
+    scale = 5 if "state" in row else 1  # one state holds a part of a bond
+    limits = [
+        scale * abs(row[name]) >= least for name, least in _WORTH_SHOWING.items() if name in row
+    ]
+    return not limits or any(limits)
+
+
+def _width(columns: list[_Cells], gap: int = 1) -> int:
+    return sum(column.width + gap for column in columns) - gap
+
+
+def _fitted(
+    table: str, names: list[str], rows: list[Document], document: Document, energy_unit: str
+) -> list[_Cells]:
+    """The fullest form that fits; failing that the fullest, to continue below."""
+    major = [name for name in names if name not in _MINOR or "charge" not in names]
+    forms = [(names, 4), (major, 4), (major, 3), (major, 2), (major, 1), (names, 4)]
+    for chosen, decimals in forms:
+        columns = list(_columns(table, chosen, rows, document, energy_unit, decimals))
+        if _width(columns) <= WIDTH:
+            break
+    return columns
+
+
+def _columns(
+    table: str,
+    names: list[str],
+    rows: list[Document],
+    document: Document,
+    energy_unit: str,
+    energy_decimals: int,
+) -> Iterator[_Cells]:
+    atoms = [f"{atom['symbol']}{atom['index']}" for atom in document["atoms"]]
+    totals = table == "atoms"
+
+    def numbers(name: str, heading: str, values: list[Any]) -> _Cells:
+        column = column_of(name)
+        decimals = energy_decimals if is_energy(name) else column.decimals
+        body = [cell(name, value, energy_unit, decimals) for value in values]
+        summed = totals and column.additive and "" not in values
+        total = cell(name, float(np.sum(values)), energy_unit, decimals) if summed else ""
+        return _Cells(name, heading, body, total)
+
+    for name in names:
+        values: list[Any] = [row.get(name, "") for row in rows]
+        heading = _heading(name)
+        if totals and name in ("index", "symbol"):
+            yield from [_Cells("atom", "atom", atoms, "total")] * (name == "index")
+        elif name in ("atom", "atom_i", "atom_j") or (name in "ij" and table != "orbital_pairs"):
+            yield _Cells(name, heading, [atoms[value - 1] for value in values])
+        elif name == "l":
+            yield _Cells(name, heading, [SHELL_LETTERS[value] for value in values])
+        elif name == "atoms":
+            lists = [textwrap.shorten(ranges(value).replace(",", ", "), 24) for value in values]
+            yield _Cells(name, heading, lists)
+        elif name in _SHARES:
+            labels = _share_labels(document[_SHARES[name]], atoms)
+            yield _Cells(name, heading, [_largest_shares(value, labels) for value in values])
+        elif isinstance(values[0], list):
+            for axis, letter in enumerate("xyz"):
+                yield numbers(name, f"{heading} {letter}", [value[axis] for value in values])
+        else:
+            yield numbers(name, heading, values)
+
+
+def _share_labels(rows: list[Document], atoms: list[str]) -> list[str]:
+    if "atom" not in rows[0]:
+        return atoms
+    parts = [SHELL_LETTERS[row["l"]] if "l" in row else row["label"] for row in rows]
+    return [printable(f"{atoms[row['atom'] - 1]}:{part}") for row, part in zip(rows, parts)]
+
+
+def _largest_shares(weights: list[float], labels: list[str]) -> str:
+    ranked = sorted(zip(weights, labels), key=lambda pair: -round(abs(pair[0]), 6))[:3]
+    return " ".join(f"{label} {weight:.3f}" for weight, label in ranked if abs(weight) >= 0.01)
+
+
+def _heading(name: str) -> str:
+    group, _, member = name.partition(".")
+    if group == "charges":  # the user's own labels
+        return printable(member)[-40:]
+    return printable(_HEADINGS.get(name, (member or name).replace("_", " ")))
+
+
+def _groups(columns: list[_Cells]) -> Iterator[list[_Cells]]:
+    """The key columns with as many others as fit, then again with the next."""
+    keys = [column for column in columns if column.name in _KEYS]
+    group = list(keys)
+    for name in dict.fromkeys(column.name for column in columns if column.name not in _KEYS):
+        vector = [column for column in columns if column.name == name]
+        if group != keys and _width(group + vector) > WIDTH:
+            yield group
+            group = list(keys)
+        group += vector
+    yield group
+
+
+def _print_columns(console: Console, columns: list[_Cells]) -> None:
+    for number, group in enumerate(_groups(columns)):
+        gap = next((gap for gap in (3, 2) if _width(group, gap) <= WIDTH), 1)
+        table = Table(
+            box=box.SIMPLE,
+            show_edge=False,
+            pad_edge=False,
+            padding=(0, 0, 0, gap - 1),
+            show_footer=any(column.total for column in group[1:]),
+        )
+        for column in group:
+            table.add_column(
+                column.heading,
+                column.total,
+                justify="left" if column.name in (*_TEXT, *_SHARES) else "right",
+                no_wrap=column.name not in ("name", "label"),
+                overflow="fold",
+            )
+        cells = [column.body for column in group]
+        if _width(group) <= WIDTH:
+            cells = [["\n".join(body)] for body in cells]  # rich is slow by the cell
+        for row in zip(*cells):
+            table.add_row(*row)
+        if number:
+            console.print()
+        console.print(table)
