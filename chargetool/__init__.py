@@ -21,6 +21,9 @@ if TYPE_CHECKING:
     from chargetool.methods.compare import compare
     from chargetool.methods.eda.analysis import eda
     from chargetool.methods.esp.fit import esp
+    from chargetool.methods.partitions.cm5 import cm5
+    from chargetool.methods.partitions.hirshfeld import hirshfeld
+    from chargetool.methods.partitions.mbis import mbis
     from chargetool.methods.partitions.voronoi import voronoi
     from chargetool.methods.populations.analysis import lowdin, mulliken
     from chargetool.methods.scc.analysis import scc
@@ -43,10 +46,13 @@ __all__ = [
     "Run",
     "SccCalculator",
     "__version__",
+    "cm5",
     "compare",
     "eda",
     "esp",
+    "hirshfeld",
     "lowdin",
+    "mbis",
     "mulliken",
     "plot",
     "read",

@@ -81,12 +81,12 @@ def keep_work_arrays() -> None:
     bytes(2**25 - 2**16)
 
 
-def map_threads(function: Callable[[T], R], items: Sequence[T], label: str) -> Iterator[R]:
+def map_threads(function: Callable[[T], R], items: Sequence[T], label: str | None) -> Iterator[R]:
     """Results in the order of `items`, so that sums do not depend on the number of threads."""
     keep_work_arrays()
     threads = min(thread_count(), len(items))
     results = map(function, items) if threads <= 1 else _map_pool(function, items, threads)
-    return tracked(results, label, len(items))
+    return results if label is None else tracked(results, label, len(items))
 
 
 @contextmanager

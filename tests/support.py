@@ -139,6 +139,15 @@ def write_checkpoint(path, molecule, orbitals):
     return path
 
 
+def write_benzene(path, xc):
+    from ase.build import molecule
+    from pyscf import gto
+
+    atoms = molecule("C6H6")
+    benzene = gto.M(atom=list(zip(atoms.symbols, atoms.positions)), basis="6-31g*", verbose=0)
+    return benzene.RKS(xc=xc).run(chkfile=str(path)).e_tot
+
+
 def periodic_field(positions, amounts, cell, shape, form_factor):
     """The sum over atoms and images of one radial function, given by its transform f(G^2)."""
     millers = [np.fft.fftfreq(n, 1 / n) for n in shape]

@@ -20,7 +20,7 @@ CHECKS = [
 
 # Files that deserve a warning in every check; all others must stay quiet unless a check says so.
 DOUBTFUL = {
-    "all-electron": "all-electron",
+    "all-electron|cube-voronoi": "all-electron",
     "cartesian|unnormalised": "Cartesian",
     "cp2k|xtb|tshs": "valences",
     "half-occupations": "doubled",

@@ -8,6 +8,7 @@ from __future__ import annotations
 import os
 import sys
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -102,6 +103,18 @@ def require_writable(target: str) -> None:
         raise OutputError(
             "cannot be written: its folder is missing or read-only", "Name another place.", target
         )
+
+
+def partition_command(name: str, own: options.Options, help: str, epilog: str) -> MethodCommand:
+    """A method that shares a density among atoms, with the options for reading one."""
+    shared = [*options.DENSITY_FILE, *options.GRID_FILE, *options.SYSTEM, *options.READING]
+    return MethodCommand(name, partial(_partition, name), [*own, *shared], help, epilog)
+
+
+def _partition(name: str, inputs: tuple[str, ...], settings: Settings) -> Result:
+    reader = Reader(settings)
+    settings["spin_density"] = reader.extra(settings["spin_density"])
+    return getattr(chargetool, name)(reader.main(inputs), **settings)
 
 
 class Reader:

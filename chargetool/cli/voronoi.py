@@ -1,25 +1,17 @@
 from __future__ import annotations
 
-import chargetool
 from chargetool.cli import options
-from chargetool.cli.method import MethodCommand, Reader, Settings, examples
+from chargetool.cli.method import examples, partition_command
 
-
-def compute(inputs: tuple[str, ...], settings: Settings) -> chargetool.Result:
-    reader = Reader(settings)
-    spin_density = reader.extra(settings.pop("spin_density"))
-    return chargetool.voronoi(reader.main(inputs), spin_density=spin_density, **settings)
-
-
-command = MethodCommand(
+command = partition_command(
     "voronoi",
-    compute,
     [
         *options.partition(order=3, radii="none"),
-        *options.DENSITY_FILE,
-        *options.GRID_FILE,
-        *options.SYSTEM,
-        *options.READING,
+        options.option(
+            "--deformation",
+            is_flag=True,
+            help="Integrate the change from free atoms; with --scheme sharp, VDD charges.",
+        ),
     ],
     help="""Populations of fuzzy (Becke) or sharp Voronoi cells.
 
@@ -28,6 +20,6 @@ command = MethodCommand(
     epilog=examples(
         "voronoi density.cube --radii bragg",
         "voronoi density.cube --spin-density spin.cube --valence Fe=16,O=6",
-        "voronoi CHGCAR --scheme sharp -o charges.csv",
+        "voronoi CHGCAR --scheme sharp --deformation -o charges.csv",
     ),
 )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,6 +11,10 @@ from chargetool.arrays import Array
 from chargetool.model.notes import Notes
 from chargetool.model.symmetry import Symmetry
 from chargetool.model.system import System
+from chargetool.numerics.grids.spheres import Lattice
+
+if TYPE_CHECKING:
+    from chargetool.numerics.atoms.spherical import RadialDensity
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,11 +36,17 @@ class Grid:
     potential: str | None = None  # "esp" or "electron-energy"
     unit: str | None = None  # a key of units.PER_HARTREE
     symmetry: Symmetry | None = None
+    # By atom: the cusps that the values hold, each with its sum over the points made exact.
+    cusps: dict[int, RadialDensity] = field(default_factory=dict)
     notes: Notes = field(default_factory=Notes)
 
     @property
     def cell(self) -> Array:
         return self.steps * np.array(self.values.shape)[:, None]
+
+    @property
+    def lattice(self) -> Lattice:
+        return Lattice(self.values.shape, self.origin, self.steps, bool(self.periodic))
 
     @property
     def voxel(self) -> float:

@@ -19,6 +19,7 @@ class Radial:
     j: float | None  # for spin-orbit coupling
     values: Array  # (mesh,) r times the function
     label: str = ""
+    occupation: float = 0.0  # of an orbital, in the atom that the file was made for
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +37,8 @@ class Pseudopotential:
     strengths: Array  # (projectors, projectors) the bare D
     augmentation: Array  # (projectors, projectors) Q; zero if norm-conserving
     paw: bool = False
+    atomic_density: Array | None = None  # (mesh,) 4 pi r^2 times the pseudo-atom's density
+    lda: bool = False  # made without a gradient correction
     keeps_even_point: bool = False  # pw.x's rule of integration from version 7.5
 
     @property

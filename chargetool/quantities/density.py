@@ -9,7 +9,8 @@ import numpy as np
 from chargetool.arrays import Array
 from chargetool.errors import InputError, OptionError
 from chargetool.model.grid import Grid
-from chargetool.model.run import DENSITY, FIELD, STRUCTURE, Run
+from chargetool.model.run import DENSITY, FIELD, PLANE_WAVES, STRUCTURE, Run
+from chargetool.quantities import cusps
 from chargetool.quantities import valence as cores
 from chargetool.quantities.boundary import check_length_unit, with_boundary
 from chargetool.units import BOHR
@@ -24,8 +25,12 @@ def prepared_density(
     periodic: bool | None,
     valence: cores.ByAtom | None,
     charge: float | None,
+    keep_box: bool = False,
 ) -> Grid:
-    """The run's density with boundary and valences settled; its notes hold the sum rule."""
+    """The run's density with boundary and valences settled; its notes hold the sum rule.
+
+    An all-electron density gets its cusps mended and, unless `keep_box`, a wider isolated box.
+    """
     grid = run.get(DENSITY)
     if not grid.system.valence_known and (other := run.get(STRUCTURE)).valence_known:
         grid = replace(grid, system=replace(other, cell=grid.system.cell))
@@ -39,18 +44,21 @@ def prepared_density(
     grid.system.require_apart()
 
     electrons = grid.integral()
-    tolerance = min(0.4, 0.1 + 0.002 * abs(electrons))
-    cusps = _has_cusps(grid)
-    _require_density(grid, electrons, tolerance, cusps)
-    if spin_density is not None:
-        grid.notes.settings["spin_density"] = spin_density.name
-        _require_spin_density(grid, spin_density.name)
+    precise = 0.01 + 2e-4 * abs(electrons)
+    mended = None
+    if not (run.has(PLANE_WAVES) or one_spin):
+        mended = cusps.mended(grid, _count_fits(grid, electrons, precise), keep_box)
     if not grid.periodic:
-        _warn_if_cut_off(grid)
-
+        _warn_if_cut_off(grid, 0.3 if mended and not keep_box else 0.01)
+    if mended:
+        grid, electrons = mended, mended.integral()
+        precise = max(0.02, 0.008 * len(grid.cusps) ** 0.5, 2e-4 * electrons)
+    tolerance = min(0.4, 0.1 + 0.002 * abs(electrons))
+    _require_density(grid, electrons, tolerance)
     notes = grid.notes
-    if cusps and abs(electrons - grid.system.numbers.sum() + (grid.system.charge or 0)) > tolerance:
-        tolerance = -1.0  # the count is off by chance amounts, and can confirm nothing
+    if spin_density is not None:
+        notes.settings["spin_density"] = spin_density.name
+        _require_spin_density(grid, spin_density.name)
     if one_spin:
         notes.warnings.append(
             "The file holds the density of one spin alone, so these are that spin's populations, "
@@ -61,13 +69,7 @@ def prepared_density(
     system = cores.settle_valence(
         grid.system, electrons, tolerance, notes, stated=grid.stated_valence
     )
-    if cusps or ((system.valence == system.numbers) & (system.numbers > 4)).any():
-        notes.warnings.append(
-            "This looks like an all-electron density. A uniform grid misses its cusps, so the "
-            "populations of heavy atoms are off. Give the wavefunction (Molden, fchk or PySCF "
-            "checkpoint) instead, which is integrated on atom-centred grids."
-        )
-    cores.check_charge(system, electrons, 0.01 + 2e-4 * abs(electrons), notes)
+    cores.check_charge(system, electrons, precise, notes)
     if notes.settings.get("program") == "CP2K" and not notes.checks[-1].passed:
         notes.warnings.append(
             "CP2K's default STRIDE 2 is too coarse to count the electrons, and can distort the "
@@ -101,7 +103,7 @@ def _count_fits(grid: Grid, electrons: float, tolerance: float) -> bool:
     )
 
 
-def _require_density(grid: Grid, electrons: float, tolerance: float, cusps: bool) -> None:
+def _require_density(grid: Grid, electrons: float, tolerance: float) -> None:
     write = "Write the total electron density."
     negative = -sum(float(np.minimum(plane, 0).sum()) for plane in grid.values) * grid.voxel
     if electrons <= 0 or negative > 0.1 * electrons:
@@ -133,9 +135,9 @@ def _require_density(grid: Grid, electrons: float, tolerance: float, cusps: bool
             f"The density may be per cubic angstrom, which would give {converted:.3f} electrons. "
             "If so, give --density-unit angstrom."
         )
-    if abs(norm - 1) < 0.02 and not cusps and not converted_fits and electrons > most - 4:
+    if abs(norm - 1) < 0.02 and not converted_fits and electrons > most - 4:
         raise orbital
-    if electrons > (4 if cusps else 1.5) * most:
+    if electrons > 1.5 * most:
         raise InputError(
             f"the values integrate to {electrons:.4g}, more than these atoms can hold: a "
             "potential, an orbital, or a density in another unit or times the cell's volume",
@@ -154,32 +156,12 @@ def _require_spin_density(grid: Grid, name: str) -> None:
         )
 
 
-def _has_cusps(grid: Grid) -> bool:
-    """Whether the point nearest to some nucleus has the height of a 1s shell, 2 Z^3/pi e^-2Zr."""
-    heavy = (grid.system.numbers > 4) & ~grid.system.ghosts  # Li and Be often keep their 1s
-    z = grid.system.numbers[heavy]
-    index, offset = _nearest_points(grid, grid.system.positions[heavy])
-    core = 2 * z**3 / np.pi * np.exp(-2 * z * offset)
-    # Valence pseudo-densities are hollow at the nucleus and stay below about Z / 2.
-    return bool((grid.values[tuple(index.T)] > np.maximum(0.5 * core, 0.6 * z)).any())
-
-
-def _nearest_points(grid: Grid, positions: Array) -> tuple[Array, Array]:
-    """Indices (n, 3) of the grid points nearest to the positions, and the distances to them."""
-    fractional = (positions - grid.origin) @ np.linalg.inv(grid.steps)
-    index = np.rint(fractional).astype(int)
-    shape = np.array(grid.values.shape)
-    if not grid.periodic:
-        index = np.clip(index, 0, shape - 1)
-    return index % shape, np.linalg.norm((fractional - index) @ grid.steps, axis=1)
-
-
-def _warn_if_cut_off(grid: Grid) -> None:
+def _warn_if_cut_off(grid: Grid, least: float) -> None:
     """Beyond a face the density falls about as e^-2r, so half a bohr's worth lies outside."""
     heights = 1 / np.linalg.norm(np.linalg.inv(grid.steps), axis=0)
     on_faces = [grid.values.take([0, -1], axis).sum() for axis in range(3)]
     outside = float(0.5 * grid.voxel * (on_faces / heights).sum())
-    if outside > max(0.01, _CUT_OFF * len(grid.system)):
+    if outside > max(least, _CUT_OFF * len(grid.system)):
         grid.notes.warnings.append(
             f"The box cuts the density off: roughly {outside:.2g} electrons lie outside. Write "
             "the grid with a wider margin, or give --periodic if the system is."

@@ -22,6 +22,9 @@ from chargetool.quantities.valence import ByAtom
 if TYPE_CHECKING:
     from chargetool.quantities.wavefunction import MolecularSpace
 
+# Radial and angular points around each atom of a wavefunction.
+COARSE_GRID, FINE_GRID, SHARP_GRID = (75, 302), (99, 590), (200, 1454)
+
 PointFields = Callable[[Array], Array]
 Fields = Sequence[Array] | PointFields
 

@@ -57,14 +57,17 @@ class MolecularSpace:
         parts = (matrix.take(near, 0).take(near, 1) for matrix in self.matrices)
         return np.array([np.einsum("mp,mp->p", part @ values.T, values.T) for part in parts])
 
+    def quadrature(self, sizes: tuple[int, int]) -> Quadrature:
+        if sizes not in self._sampled:
+            quadrature = molecular_quadrature(self.cells, self.system.numbers, *sizes)
+            self._sampled[sizes] = quadrature, evaluated(self.densities, quadrature, "density")
+        return self._sampled[sizes][0]
+
     def sampled(
         self, sizes: tuple[int, int], fields: Callable[[Array], Array] | None, notes: Notes
     ) -> tuple[Quadrature, Array]:
         """A quadrature of (radial, angular) points an atom, with the densities, then the fields."""
-        if sizes not in self._sampled:
-            quadrature = molecular_quadrature(self.cells, self.system.numbers, *sizes)
-            self._sampled[sizes] = quadrature, evaluated(self.densities, quadrature, "density")
-        quadrature, values = self._sampled[sizes]
+        quadrature, values = self.quadrature(sizes), self._sampled[sizes][1]
         notes.settings["atomic_grid"] = list(sizes)
         electrons = self.wavefunction.electrons
         tolerance = max(self.wavefunction.precision, 2e-5) * max(electrons, 10)

@@ -21,6 +21,7 @@ UNITS = {
     "charge": "e",
     "dipole": "debye",
     "potential": "hartree/e",
+    "valence_width": "angstrom",
 }
 
 

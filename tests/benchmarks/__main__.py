@@ -9,6 +9,7 @@ import tempfile
 from pathlib import Path
 
 import chargetool
+from tests.benchmarks.measure import skipped
 
 NAMES = sorted(path.stem.removeprefix("bench_") for path in Path(__file__).parent.glob("bench_*"))
 
@@ -22,7 +23,7 @@ def main(names):
     for name in names or NAMES:
         module = importlib.import_module(f"tests.benchmarks.bench_{name}")
         if missing := [p for p in getattr(module, "PROGRAMS", ()) if not shutil.which(p)]:
-            print(f"| {name} | | | SKIPPED | needs {', '.join(missing)} |")
+            skipped(name, ", ".join(missing))
             continue
         home = os.getcwd()
         with tempfile.TemporaryDirectory() as folder:

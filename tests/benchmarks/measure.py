@@ -71,3 +71,7 @@ def report(name, value, target, detail="", at_least=False):
 def report_ratio(name, ours, peer, target):
     detail = f"{ours.seconds:.2f} s against {peer.seconds:.2f} s"
     report(name, ours.seconds / peer.seconds, target, detail)
+
+
+def skipped(name, needed):
+    print(f"| {name} | | | SKIPPED | needs {needed} |", flush=True)

@@ -31,7 +31,13 @@ def decompose(
     has_density = all(run.inputs != term.inputs for term in terms.values())
     source = run.get(DENSITY if has_density else FIELD)
     if has_density:
-        grid = prepared_density(run, spin_density, periodic, request.valence, request.charge)
+        grid = prepared_density(
+            run, spin_density, periodic, request.valence, request.charge, keep_box=True
+        )
+        if grid.cusps:
+            grid.notes.warnings.append(
+                "The cusps' electrons are corrected, but not their energies."
+            )
     elif request.xc or spin_density:
         raise OptionError("--xc and --spin-density need a density", "Give it as INPUT.")
     else:

@@ -18,15 +18,15 @@ from chargetool.numerics.algebra.matrices import group_sums
 from chargetool.numerics.cells.becke import Cells
 from chargetool.numerics.cells.grid_sums import integrate_cells
 from chargetool.numerics.cells.scattered import screened_weights
-from chargetool.quantities.spaces import GridSpace, PointFields
+from chargetool.quantities.spaces import FINE_GRID, SHARP_GRID, GridSpace, PointFields
 from chargetool.runtime import map_threads
 
 if TYPE_CHECKING:
+    from chargetool.numerics.gaussians.quadrature import Quadrature
     from chargetool.quantities.wavefunction import MolecularSpace
 
 _HIGHEST_ORDER = 50  # the cells are sharp to rounding long before
 _RESOLVED_ORDER = 4  # by the usual atom-centred grids
-_USUAL_GRID, _SHARP_GRID = (99, 590), (200, 1454)
 _RADII_IN_WORDS = {"none": "no radii", "bragg": "Bragg-Slater radii", "covalent": "covalent radii"}
 
 
@@ -64,13 +64,19 @@ class CellPartition(Partition):
     def _on_molecule(
         self, space: MolecularSpace, notes: Notes, fields: PointFields | None
     ) -> Shares:
-        cells, sizes = self._cells(space.system, notes), _USUAL_GRID
+        cells, sizes = self._cells(space.system, notes), FINE_GRID
         if cells.order is None or cells.order > _RESOLVED_ORDER:
-            sizes = _SHARP_GRID
+            sizes = SHARP_GRID
             notes.remarks.append(
                 "Atom-centred grids resolve such sharp cells only to about 0.002 e."
             )
         quadrature, values = space.sampled(sizes, fields, notes)
+        sums = self._quadrature_sums(cells, space, quadrature, values)
+        return Shares.of(sums, len(space.matrices))
+
+    def _quadrature_sums(
+        self, cells: Cells, space: MolecularSpace, quadrature: Quadrature, values: Array
+    ) -> Array:
         values, count = values * quadrature.weights, len(space.system)
 
         def block_sums(part: slice) -> tuple[Array, Array]:
@@ -78,9 +84,8 @@ class CellPartition(Partition):
             return atoms, np.einsum("fp,ap->fa", values[:, part], weights)
 
         if cells.order == space.cells.order and self.radii == "bragg":  # the quadrature's own
-            sums = group_sums(values, quadrature.atoms, count)
-        else:
-            sums = np.zeros((len(values), count))
-            for atoms, own in map_threads(block_sums, quadrature.blocks, "cells"):
-                sums[:, atoms] += own
-        return Shares.of(sums, len(space.matrices))
+            return group_sums(values, quadrature.atoms, count)
+        sums = np.zeros((len(values), count))
+        for atoms, own in map_threads(block_sums, quadrature.blocks, "cells"):
+            sums[:, atoms] += own
+        return sums

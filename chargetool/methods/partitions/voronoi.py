@@ -18,6 +18,7 @@ def voronoi(
     order: int = 3,
     radii: str = "none",
     scheme: str = "becke",
+    deformation: bool = False,
     periodic: bool | None = None,
     spin_density: Run | None = None,
     valence: ByAtom | None = None,
@@ -29,10 +30,14 @@ def voronoi(
     The arguments are the options of `chargetool voronoi`.
     """
     partition = CellPartition(order, radii, scheme)
+    if deformation:
+        from chargetool.methods.partitions.deformation import DeformationCells
+
+        partition = DeformationCells(order, radii, scheme)
     result = partition_result(
         "voronoi", partition, run, periodic, spin_density, valence, charge, fragments
     )
-    if radii != "none" or len(set(result.system.symbols)) == 1:
+    if deformation or radii != "none" or len(set(result.system.symbols)) == 1:
         return result
     remark = "Cells ignore atomic size (O in water comes out positive); try --radii bragg."
     return replace(result, remarks=(*result.remarks, remark))

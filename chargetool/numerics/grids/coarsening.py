@@ -44,11 +44,20 @@ def coarsen(
         restriction = np.zeros((count, fine))
         where = (nodes % count, np.arange(fine)[:, None])
         np.add.at(restriction, where, lagrange_matrix(stencil.astype(float), x % 1))
-        coarse = [_along(restriction, field, axis) for field in coarse]
+        coarse = [along_axis(restriction, field, axis) for field in coarse]
     return coarse, origin, steps
 
 
-def _along(matrix: Array, field: Array, axis: int) -> Array:
+def fourier_resampled(field: Array, shape: Sequence[int]) -> Array:
+    """The waves of a periodic field that another grid can hold, on that grid."""
+    for axis, (old, new) in enumerate(zip(field.shape, shape)):
+        if new != old:
+            waves = np.fft.rfft(np.eye(old), axis=0)[: (min(old, new) + 1) // 2]
+            field = along_axis(np.fft.irfft(waves, new, axis=0) * (new / old), field, axis)
+    return field
+
+
+def along_axis(matrix: Array, field: Array, axis: int) -> Array:
     if axis == 0:
         return np.tensordot(matrix, field, axes=1)
     return matrix @ field if axis == 1 else field @ matrix.T

@@ -87,7 +87,7 @@ def read_upf(
         pseudo = replace(pseudo, keeps_even_point=keeps_even_point)
         if max((radial.l for radial in (*pseudo.projectors, *pseudo.orbitals)), default=0) > 5:
             raise InputError("an angular momentum is out of range", COPY_AGAIN)
-        orbitals = [_normalised(orbital, pseudo) for orbital, filling in occupied if filling >= 0]
+        orbitals = [_normalised(replace(o, occupation=n), pseudo) for o, n in occupied if n >= 0]
         pseudo = replace(pseudo, orbitals=[orbital for orbital in orbitals if orbital is not None])
         return pseudo if spin_orbit else _without_spin_orbit(pseudo)
 
@@ -121,6 +121,9 @@ def _skeleton(
         3,
         empty,
         empty,
+        atomic_density=_padded(tags.numbers("PP_RHOATOM"), len(r))
+        if tags.has("PP_RHOATOM")
+        else None,
     )
 
 
@@ -170,6 +173,7 @@ def _version_2(tags: _Tags, species: str) -> tuple[Pseudopotential, _Occupied]:
         strengths=strengths,
         augmentation=augmentation,
         paw=paw,
+        lda=_is_lda(header.get("functional", "")),
     ), occupied
 
 
@@ -231,7 +235,12 @@ def _version_1(tags: _Tags, species: str) -> tuple[Pseudopotential, _Occupied]:
         projector_points=reach,
         strengths=strengths,
         augmentation=augmentation,
+        lda=_is_lda(" ".join(header[4])),
     ), occupied
+
+
+def _is_lda(functional: str) -> bool:
+    return re.search(r"PB|PS[XC]|B8[68]|LYP|P86|BP|GG[XC]|PW91|REV|WC", functional.upper()) is None
 
 
 def _normalised(orbital: Radial, pseudo: Pseudopotential) -> Radial | None:
@@ -268,7 +277,10 @@ def _without_spin_orbit(pseudo: Pseudopotential) -> Pseudopotential:
         return pseudo
     orbitals = [
         replace(
-            old_orbitals[both[0]], j=None, values=shares @ [old_orbitals[i].values for i in both]
+            old_orbitals[both[0]],
+            occupation=sum(old_orbitals[i].occupation for i in both),
+            j=None,
+            values=shares @ [old_orbitals[i].values for i in both],
         )
         for both, shares in _pairs(old_orbitals)
     ]

@@ -1,0 +1,12 @@
+from __future__ import annotations
+
+from chargetool.cli.method import examples, partition_command
+
+command = partition_command(
+    "cm5",
+    [],
+    help="""CM5 charges: Hirshfeld's, corrected to give good dipole moments.
+
+    Takes the same inputs as `hirshfeld`.""",
+    epilog=examples("cm5 ligand.fchk -o ligand.mol2", "cm5 density.cube --valence O=6,H=1"),
+)

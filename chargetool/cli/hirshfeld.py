@@ -1,0 +1,14 @@
+from __future__ import annotations
+
+from chargetool.cli import options
+from chargetool.cli.method import examples, partition_command
+
+command = partition_command(
+    "hirshfeld",
+    [options.option("--iterative", is_flag=True, help="Hirshfeld-I: ions of the atoms' charges.")],
+    help="""Hirshfeld charges, atomic dipoles and volume ratios.
+
+    INPUT is a density grid, or a run that gives one. The free atoms are solved on demand, and a
+    valence density gets its cores back.""",
+    epilog=examples("hirshfeld water.molden", "hirshfeld CHGCAR --iterative -o charges.json"),
+)

@@ -1,0 +1,13 @@
+from __future__ import annotations
+
+from chargetool.cli.method import examples, partition_command
+
+command = partition_command(
+    "mbis",
+    [],
+    help="""MBIS charges, atomic dipoles and valence shells.
+
+    Takes the same inputs as `hirshfeld`. The pro-atoms are exponential shells, fitted to the
+    density.""",
+    epilog=examples("mbis ligand.molden -o ligand.json", "mbis h2o.save"),
+)

@@ -1,0 +1,92 @@
+"""Charge Model 5: Hirshfeld charges with a correction by pairs of atoms.
+
+    q_A = Hirshfeld + sum over B of T_AB exp(-2.474 (r_AB - R_A - R_B)), in angstrom
+
+Marenich, Jerome, Cramer and Truhlar, J. Chem. Theory Comput. 8, 527 (2012), whose radii are those
+of Mantina et al. in the CRC Handbook of Chemistry and Physics, 92nd edition.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from ase.data import atomic_numbers
+
+from chargetool.arrays import Array
+from chargetool.errors import InputError
+from chargetool.methods.partitions.hirshfeld import Hirshfeld
+from chargetool.methods.partitions.interface import Shares, partition_result
+from chargetool.methods.results import Fragments
+from chargetool.model.notes import Notes
+from chargetool.model.result import Result
+from chargetool.model.run import Run
+from chargetool.model.system import System
+from chargetool.numerics.lattices.images import pair_blocks
+from chargetool.quantities.samples import Samples
+from chargetool.quantities.valence import ByAtom
+from chargetool.units import BOHR
+
+_REACH = 10.0  # angstrom
+_PAIRS = {
+    (1, 6): 0.0502,
+    (1, 7): 0.1747,
+    (1, 8): 0.1671,
+    (6, 7): 0.0556,
+    (6, 8): 0.0234,
+    (7, 8): -0.0346,
+}
+# For every other pair T_AB = D_A - D_B; D is 0 where it is not listed.
+_D = """
+H .0056 He -.1543 Be .0333 B -.1030 C -.0446 N -.1072 O -.0802 F -.0629 Ne -.1088 Na .0184
+Al -.0726 Si -.0790 P -.0756 S -.0565 Cl -.0444 Ar -.0767 K .0130 Ga -.0512 Ge -.0557 As -.0533
+Se -.0399 Br -.0313 Kr -.0541 Rb .0092 In -.0361 Sn -.0393 Sb -.0376 Te -.0281 I -.0220 Xe -.0381
+Cs .0065 Tl -.0255 Pb -.0277 Bi -.0265 Po -.0198 At -.0155 Rn -.0269 Fr .0046
+"""
+_RADII = """
+0.32 0.37 1.30 0.99 0.84 0.75 0.71 0.64 0.60 0.62 1.60 1.40 1.24 1.14 1.09 1.04 1.00 1.01
+2.00 1.74 1.59 1.48 1.44 1.30 1.29 1.24 1.18 1.17 1.22 1.20 1.23 1.20 1.20 1.18 1.17 1.16
+2.15 1.90 1.76 1.64 1.56 1.46 1.38 1.36 1.34 1.30 1.36 1.40 1.42 1.40 1.40 1.37 1.36 1.36
+2.38 2.06 1.94 1.84 1.90 1.88 1.86 1.85 1.83 1.82 1.81 1.80 1.79 1.77 1.77 1.78 1.74
+1.64 1.58 1.50 1.41 1.36 1.32 1.30 1.30 1.32 1.44 1.45 1.50 1.42 1.48 1.46
+2.42 2.11 2.01 1.90 1.84 1.83 1.80 1.80 1.73 1.68 1.68 1.68 1.65 1.67 1.73 1.76 1.61
+"""
+
+
+def cm5(
+    run: Run,
+    *,
+    periodic: bool | None = None,
+    spin_density: Run | None = None,
+    valence: ByAtom | None = None,
+    charge: float | None = None,
+    fragments: Fragments | None = None,
+) -> Result:
+    """CM5 charges beside Hirshfeld's, with the options of `chargetool cm5`."""
+    return partition_result("cm5", _Cm5(), run, periodic, spin_density, valence, charge, fragments)
+
+
+class _Cm5(Hirshfeld):
+    def _shares(self, samples: Samples, notes: Notes) -> Shares:
+        shares = super()._shares(samples, notes)
+        plain = samples.system.valence - shares.components[0]
+        shares.components[0] -= correction(samples.system)
+        shares.columns = {"hirshfeld_charge": plain, "dipole": shares.columns["dipole"]}
+        notes.remarks.append("Dipoles and spins are Hirshfeld's; CM5 corrects the charges alone.")
+        return shares
+
+
+def correction(system: System) -> Array:
+    radii, words = np.array(["0", *_RADII.split()], float), _D.split()
+    real = np.flatnonzero(~system.ghosts)
+    if (numbers := system.numbers[real]).max() >= len(radii):
+        raise InputError("CM5's parameters end at lawrencium", "Use `hirshfeld`.")
+    d = np.zeros(len(radii))
+    d[[atomic_numbers[symbol] for symbol in words[::2]]] = np.array(words[1::2], float)
+    transfer = d[:, None] - d
+    for pair, value in _PAIRS.items():
+        transfer[pair], transfer[pair[::-1]] = value, -value
+    total = np.zeros(len(system))
+    for i, j, vectors in pair_blocks(system.positions[real], system.cell, _REACH / BOHR):
+        a, b, r = numbers[i], numbers[j], np.linalg.norm(vectors, axis=1) * BOHR
+        terms = transfer[a, b] * np.exp(-2.474 * (r - radii[a] - radii[b]))
+        total += np.bincount(real[i], terms, len(system))
+    return total

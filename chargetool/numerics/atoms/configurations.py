@@ -1,0 +1,66 @@
+"""Which shells an atom, an ion or a core fills."""
+
+from __future__ import annotations
+
+Shell = tuple[int, int]  # n, l
+Configuration = dict[Shell, float]  # electrons
+
+_MADELUNG = sorted(
+    ((n, l) for n in range(1, 9) for l in range(min(n, 4))), key=lambda s: (sum(s), s)
+)
+_NOBLE_GASES = (0, 2, 10, 18, 36, 54, 86, 118)
+# From which shell to which, and the elements that move one electron (two if listed twice).
+_MOVES = {
+    ((4, 0), (3, 2)): (24, 29),
+    ((5, 0), (4, 2)): (41, 42, 44, 45, 46, 46, 47),
+    ((4, 3), (5, 2)): (57, 58, 64),
+    ((6, 0), (5, 2)): (78, 79),
+    ((5, 3), (6, 2)): (89, 90, 90, 91, 92, 93, 96),
+    ((6, 2), (7, 1)): (103,),
+}
+
+
+def capacity(shell: Shell) -> int:
+    return 4 * shell[1] + 2
+
+
+def moved(
+    configuration: Configuration, source: Shell, target: Shell, count: float
+) -> Configuration:
+    found = {source: 0.0, target: 0.0} | configuration
+    found[source] -= count
+    found[target] += count
+    return {shell: electrons for shell, electrons in found.items() if electrons > 1e-9}
+
+
+def _filled(limits: Configuration, electrons: float) -> Configuration:
+    found = {}
+    for shell, most in limits.items():
+        if electrons > 1e-9:
+            found[shell] = min(most, electrons)
+            electrons -= most
+    return found
+
+
+def _in_madelung_order(electrons: int) -> Configuration:
+    return _filled({shell: capacity(shell) for shell in _MADELUNG}, electrons)
+
+
+def ground_state(number: int, charge: int = 0) -> Configuration:
+    """Cations lose from the highest n, then l; anions gain in Madelung's order, skipping f."""
+    found = _in_madelung_order(number)
+    for (source, target), elements in _MOVES.items():
+        found = moved(found, source, target, elements.count(number))
+    for left in range(number, number - charge, -1):
+        closed = _in_madelung_order(max(gas for gas in _NOBLE_GASES if gas < left))
+        shell = max(shell for shell in found if shell not in closed and found[shell])
+        found[shell] -= 1
+    for _ in range(-charge):
+        shell = next(s for s in _MADELUNG if s[1] < 3 and found.get(s, 0) < capacity(s))
+        found[shell] = found.get(shell, 0) + 1
+    return {shell: electrons for shell, electrons in found.items() if electrons}
+
+
+def core(number: int, electrons: float) -> Configuration:
+    """The neutral atom's first electrons in the order of n, then l: 46 end with 4d, 60 with 4f."""
+    return _filled(dict(sorted(ground_state(number).items())), electrons)

@@ -1,0 +1,59 @@
+"""Every partition of 64 waters on a 160^3 cube, against ASE reading it; and how they scale."""
+
+import importlib.util
+
+from tests.benchmarks.bench_voronoi import job, water_density
+from tests.benchmarks.measure import once, python, report, report_ratio, side_by_side, skipped, tool
+from tests.support import write_benzene
+
+# The call: its targets for the time over ASE's, and for the peak MB.
+TARGETS = {
+    "hirshfeld": (1, 500),
+    "hirshfeld --iterative": (1.5, 500),
+    "mbis": (1.5, 500),
+}
+SCALED = ("hirshfeld",)
+
+# horton-part on qc-grid's points, as many as ours; PySCF gives it the density.
+HORTON = """
+import numpy as np
+from grid import BeckeWeights, ExpRTransform, MolGrid, UniformInteger
+from horton_part import MBISWPart
+from pyscf import scf
+mol, run = scf.chkfile.load_scf("benzene.chk")
+numbers, positions = mol.atom_charges(), mol.atom_coords()
+radial = ExpRTransform(5e-4, 2e1, 74).transform_1d_grid(UniformInteger(75))
+grid = MolGrid.from_size(numbers, positions, 302, radial, BeckeWeights(), rotate=False, store=True)
+density = np.square(mol.eval_gto("GTOval", grid.points) @ run["mo_coeff"]) @ run["mo_occ"]
+part = MBISWPart(positions, numbers, numbers.astype(float), grid, density)
+part.do_charges()
+print(part["charges"])
+"""
+
+
+def call(method, cube):
+    return tool(*method.split(), cube, "--valence", "O=6,H=1")
+
+
+def run():
+    job("64.cube", *water_density(4, 160))
+    ase = python("from ase.io.cube import read_cube_data; read_cube_data('64.cube')")
+    peer, *timings = side_by_side(ase, *(call(method, "64.cube") for method in TARGETS), repeats=3)
+    ours = dict(zip(TARGETS, timings))
+    for method, (share, megabytes) in TARGETS.items():
+        report_ratio(
+            f"{method}, 64 waters, 160^3 / ASE reading the cube", ours[method], peer, share
+        )
+        report("the same, peak MB", ours[method].megabytes, megabytes)
+
+    job("512.cube", *water_density(8, 320))
+    for method in SCALED:
+        large = once(call(method, "512.cube"))
+        report_ratio(f"{method}, 512 waters, 320^3 / 64 waters", large, ours[method], 10)
+        report("the same, peak memory", large.megabytes / ours[method].megabytes, 8)
+
+    if importlib.util.find_spec("horton_part") is None:
+        return skipped("mbis, benzene / horton-part", "horton-part")
+    write_benzene("benzene.chk", "pbe")
+    own, peer = side_by_side(tool("mbis", "benzene.chk"), python(HORTON), repeats=3)
+    report_ratio("mbis, benzene's wavefunction / horton-part", own, peer, 1 / 3)
