@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from chargetool.methods.compare import compare
     from chargetool.methods.eda.analysis import eda
     from chargetool.methods.esp.fit import esp
+    from chargetool.methods.partitions.bader import bader
     from chargetool.methods.partitions.cm5 import cm5
     from chargetool.methods.partitions.hirshfeld import hirshfeld
     from chargetool.methods.partitions.mbis import mbis
@@ -46,6 +47,7 @@ __all__ = [
     "Run",
     "SccCalculator",
     "__version__",
+    "bader",
     "cm5",
     "compare",
     "eda",

@@ -58,10 +58,7 @@ command = MethodCommand(
             help="An energy-density grid (hartree/bohr^3) to integrate as that term. Repeatable.",
         ),
         *options.partition(order=4, radii="bragg"),
-        *options.DENSITY_FILE,
-        *options.GRID_FILE,
-        *options.SYSTEM,
-        *options.READING,
+        *options.DENSITY_INPUT,
     ],
     help="""The total energy by atom and term.
 

@@ -107,8 +107,9 @@ def require_writable(target: str) -> None:
 
 def partition_command(name: str, own: options.Options, help: str, epilog: str) -> MethodCommand:
     """A method that shares a density among atoms, with the options for reading one."""
-    shared = [*options.DENSITY_FILE, *options.GRID_FILE, *options.SYSTEM, *options.READING]
-    return MethodCommand(name, partial(_partition, name), [*own, *shared], help, epilog)
+    return MethodCommand(
+        name, partial(_partition, name), [*own, *options.DENSITY_INPUT], help, epilog
+    )
 
 
 def _partition(name: str, inputs: tuple[str, ...], settings: Settings) -> Result:

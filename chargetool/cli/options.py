@@ -81,6 +81,7 @@ FRAGMENT = assignments(
     help="Also sum the results over these atoms. Repeatable.",
 )
 SYSTEM: Options = [VALENCE, CHARGE, FRAGMENT]
+DENSITY_INPUT: Options = [*DENSITY_FILE, *GRID_FILE, *SYSTEM, *READING]
 DETAIL: Options = [
     option(
         "--by",
@@ -147,7 +148,7 @@ ENERGY_UNIT = option(
 OUTPUT: Options = [
     option(
         "--format",
-        type=choice("table", "csv", "json", "extxyz", "cif", "mol2", "pqr"),
+        type=choice("table", "csv", "json", "extxyz", "cif", "mol2", "pqr", "acf"),
         help="Default: table, or what the suffix of -o says.",
     ),
     option("--output", "-o", type=PATH, help="Write to this file, in the format of its suffix."),

@@ -12,7 +12,7 @@ from chargetool.methods.results import Fragments, element_table, make_result
 from chargetool.model.notes import Notes
 from chargetool.model.result import Result
 from chargetool.model.run import Run
-from chargetool.model.system import SAME_PLACE, System
+from chargetool.model.system import System
 
 
 def compare(results: Mapping[str, Result], *, fragments: Fragments | None = None) -> Result:
@@ -59,8 +59,6 @@ def _attributed(texts: Mapping[str, tuple[str, ...]]) -> list[str]:
 
 
 def _moved(system: System, other: System) -> bool:
-    shifts = system.positions - other.positions
-    shifts -= shifts[0]
-    if (cell := system.cell if system.cell is not None else other.cell) is not None:
-        shifts -= np.rint(shifts @ np.linalg.inv(cell)) @ cell
-    return bool(np.abs(shifts).max() > SAME_PLACE)
+    aligned = other.positions + system.positions[0] - other.positions[0]
+    cell = system.cell if system.cell is not None else other.cell
+    return not replace(system, cell=cell).same_places(replace(other, positions=aligned))

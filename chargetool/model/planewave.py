@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -23,6 +23,17 @@ class Radial:
 
 
 @dataclass(frozen=True, eq=False)
+class PawSphere:
+    """What a PAW set holds beyond an ultrasoft potential. Waves are r times the function."""
+
+    waves: Array  # (projectors, mesh) all-electron
+    smooth_waves: Array
+    augmentation: Array  # (L, projectors, projectors, mesh) r^2 Q
+    core_density: Array  # (mesh,) all-electron
+    points: int  # how far along the mesh the sphere reaches
+
+
+@dataclass(frozen=True, eq=False)
 class Pseudopotential:
     name: str  # of the file
     number: int
@@ -37,6 +48,7 @@ class Pseudopotential:
     strengths: Array  # (projectors, projectors) the bare D
     augmentation: Array  # (projectors, projectors) Q; zero if norm-conserving
     paw: bool = False
+    sphere: Callable[[], PawSphere] | None = None  # read when it is needed
     atomic_density: Array | None = None  # (mesh,) 4 pi r^2 times the pseudo-atom's density
     lda: bool = False  # made without a gradient correction
     keeps_even_point: bool = False  # pw.x's rule of integration from version 7.5

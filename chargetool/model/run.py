@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 from chargetool.errors import ChargetoolError, InputError
 
 if TYPE_CHECKING:
+    from chargetool.arrays import Array
     from chargetool.model.gaussian import GaussianWavefunction
     from chargetool.model.grid import Grid
     from chargetool.model.orbitals import LocalOrbitals
@@ -40,6 +41,10 @@ HAMILTONIAN: Quantity[BareHamiltonian] = Quantity("hamiltonian", "H0 and S matri
 PLANE_WAVES: Quantity[PlaneWaveRun] = Quantity("pseudopotentials", "a plane-wave run")
 FOURIER_DENSITY: Quantity[FourierSeries] = Quantity("density in plane waves", "a plane-wave run")
 PROJECTIONS: Quantity[Projections] = Quantity("projections", "projections on atomic orbitals")
+PAW_OCCUPATIONS: Quantity[list[Array]] = Quantity(
+    "PAW occupations", "the occupations of PAW projectors"
+)  # by atom, (spins, channels, channels)
+ALL_ELECTRON: Quantity[Grid] = Quantity("all-electron density", "an all-electron density")
 WAVES: Quantity[Callable[[int, int], FourierSeries]] = Quantity(
     "states in plane waves", "wavefunctions"
 )  # loads one spin and k-point

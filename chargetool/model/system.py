@@ -106,6 +106,15 @@ class System:
     def with_valence(self, valence: Array) -> System:
         return replace(self, valence=np.asarray(valence, float))
 
+    def same_places(self, other: System) -> bool:
+        """Whether both have the same atoms at the same positions, but for lattice vectors."""
+        if not np.array_equal(self.numbers, other.numbers):
+            return False
+        shifts = self.positions - other.positions
+        if self.cell is not None:
+            shifts -= np.rint(shifts @ np.linalg.inv(self.cell)) @ self.cell
+        return bool(np.abs(shifts).max() <= SAME_PLACE)
+
     def with_electrons(self, electrons: float) -> System:
         """The total charge follows now, or once the valences are known."""
         if not self.valence_known:

@@ -80,7 +80,7 @@ def prepared_density(
 
 def companion_values(grid: Grid, companion: Run) -> Array:
     """The values of another file that must lie on the same points, in the density's unit."""
-    other = companion.get(FIELD)
+    other = companion.get(FIELD if companion.has(FIELD) else DENSITY)
     if not grid.same_points(other):
         raise InputError(
             f"its points ({' x '.join(map(str, other.values.shape))}) are not those of the main "

@@ -58,6 +58,7 @@ def density_space(
     periodic: bool | None,
     valence: ByAtom | None,
     charge: float | None,
+    keep_box: bool = False,
 ) -> GridSpace | MolecularSpace:
     if run.has(WAVEFUNCTION):
         from chargetool.quantities import wavefunction
@@ -66,4 +67,4 @@ def density_space(
         return wavefunction.MolecularSpace(wavefunction.settled(run, valence, charge))
     if not run.has(DENSITY):
         raise run.missing(DENSITY, WAVEFUNCTION)
-    return GridSpace(run, prepared_density(run, spin_density, periodic, valence, charge))
+    return GridSpace(run, prepared_density(run, spin_density, periodic, valence, charge, keep_box))

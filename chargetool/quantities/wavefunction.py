@@ -15,6 +15,7 @@ from chargetool.model.notes import Notes
 from chargetool.model.radii import cell_radii
 from chargetool.model.run import WAVEFUNCTION, Run
 from chargetool.numerics.cells.becke import Cells
+from chargetool.numerics.cells.scattered import compact_blocks
 from chargetool.numerics.gaussians.integrals import CartesianBasis, map_blocks
 from chargetool.numerics.gaussians.quadrature import Quadrature, molecular_quadrature
 from chargetool.quantities import valence as cores
@@ -57,6 +58,12 @@ class MolecularSpace:
         parts = (matrix.take(near, 0).take(near, 1) for matrix in self.matrices)
         return np.array([np.einsum("mp,mp->p", part @ values.T, values.T) for part in parts])
 
+    def gradient(self, points: Array) -> Array:
+        """(3, points) of the total density, for points that lie close together."""
+        near, values = self.basis.values_near(points, gradients=True)
+        contracted = self.matrices[0].take(near, 0).take(near, 1) @ values[0].T
+        return 2 * np.einsum("mp,xpm->xp", contracted, values[1:])
+
     def quadrature(self, sizes: tuple[int, int]) -> Quadrature:
         if sizes not in self._sampled:
             quadrature = molecular_quadrature(self.cells, self.system.numbers, *sizes)
@@ -75,6 +82,13 @@ class MolecularSpace:
         if fields is not None:
             values = np.vstack([values, evaluated(fields, quadrature, "integrating")])
         return quadrature, values
+
+
+def scattered(fields: Callable[[Array], Array], points: Array, label: str | None = None) -> Array:
+    """(fields, points) at any points, from a function that takes them in compact blocks."""
+    order, blocks = compact_blocks(points, 1500)
+    values = np.hstack(list(map_blocks(fields, [points[order[part]] for part in blocks], label)))
+    return values[:, np.argsort(order)]
 
 
 def evaluated(fields: Callable[[Array], Array], quadrature: Quadrature, label: str) -> Array:

@@ -21,7 +21,7 @@ UNITS = {
     "charge": "e",
     "dipole": "debye",
     "potential": "hartree/e",
-    "valence_width": "angstrom",
+    **{name: column_of(name).unit for name in ("valence_width", "volume", "surface_distance")},
 }
 
 

@@ -20,7 +20,7 @@ PLOT_FORMATS = ("png", "svg", "pdf")
 PARTIAL_NAME = re.compile(r"\.(.+)\.[0-9a-f]{12}\.part")  # of a file that is being written
 
 _FORMATS = (*TEXT_FORMATS, *WRITERS)
-_BY_SUFFIX = {"txt": "table", "out": "table", "log": "table", "xyz": "extxyz"}
+_BY_SUFFIX = {"txt": "table", "out": "table", "log": "table", "xyz": "extxyz", "dat": "acf"}
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""Charges with their atoms, for viewers and force fields: extended XYZ, CIF, mol2 and PQR."""
+"""Charges with their atoms, for viewers and force fields: extxyz, CIF, mol2, PQR and ACF.dat."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from chargetool.arrays import Array
+from chargetool.errors import OptionError
 from chargetool.model.radii import van_der_waals_radii
 from chargetool.model.result import Result
 from chargetool.reports.bond_orders import lewis_structure
@@ -114,9 +115,32 @@ def _pqr(result: Result) -> Iterator[str]:
     yield "END"
 
 
+def _acf(result: Result) -> Iterator[str]:
+    """Henkelman's table: in bohr for a cube, else in angstrom. CHARGE is electrons."""
+    atoms, summary = result.tables["atoms"], result.summary
+    if "volume" not in atoms:
+        raise OptionError(
+            "ACF.dat holds basins, and this result has none", "Choose another format."
+        )
+    unit = 1.0 if result.settings["input_format"] == "cube" else BOHR
+    rule = " " + "-" * 80
+    yield "    #         X           Y           Z       CHARGE      MIN DIST   ATOMIC VOL"
+    yield rule
+    surface = np.nan_to_num(atoms.get("surface_distance", 0 * atoms["volume"])) * unit
+    for atom, position in enumerate(result.system.positions * unit):
+        cells = "".join(f" {value:11.6f}" for value in (*position, atoms["population"][atom]))
+        yield f"{atom + 1:5}{cells} {surface[atom]:12.6f} {atoms['volume'][atom] * unit**3:12.6f}"
+    yield rule
+    vacuum = summary.get("vacuum_electrons", 0.0)
+    yield f"    VACUUM CHARGE:       {vacuum:14.4f}"
+    yield f"    VACUUM VOLUME:       {summary.get('vacuum_volume', 0.0) * unit**3:14.4f}"
+    yield f"    NUMBER OF ELECTRONS: {summary['electrons'] + vacuum:14.4f}"
+
+
 WRITERS: dict[str, Callable[[Result], Iterator[str]]] = {
     "extxyz": _extxyz,
     "cif": _cif,
     "mol2": _mol2,
     "pqr": _pqr,
+    "acf": _acf,
 }

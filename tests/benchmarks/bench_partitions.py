@@ -11,8 +11,11 @@ TARGETS = {
     "hirshfeld": (1, 500),
     "hirshfeld --iterative": (1.5, 500),
     "mbis": (1.5, 500),
+    "bader": (1, 300),
+    "ddec6": (3, 800),
 }
-SCALED = ("hirshfeld",)
+SCALED = ("hirshfeld", "bader", "ddec6")
+BADERKIT = "from baderkit import Bader; print(Bader.from_cube('64.cube').atom_charges)"
 
 # horton-part on qc-grid's points, as many as ours; PySCF gives it the density.
 HORTON = """
@@ -45,6 +48,12 @@ def run():
             f"{method}, 64 waters, 160^3 / ASE reading the cube", ours[method], peer, share
         )
         report("the same, peak MB", ours[method].megabytes, megabytes)
+
+    if importlib.util.find_spec("baderkit") is None:
+        skipped("bader / baderkit", "baderkit")
+    else:
+        once(python(BADERKIT))  # which compiles it
+        report_ratio("bader, the same cube / baderkit", ours["bader"], once(python(BADERKIT)), 1)
 
     job("512.cube", *water_density(8, 320))
     for method in SCALED:

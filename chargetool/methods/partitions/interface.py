@@ -35,6 +35,11 @@ class Shares:
 class Partition(ABC):
     """A scheme writes its settings, doubts and checks into `notes`."""
 
+    @property
+    def needs_own_box(self) -> bool:
+        """Whether other files must lie on the input's points, so that its box cannot be widened."""
+        return False
+
     def share(
         self, space: GridSpace | MolecularSpace, notes: Notes, fields: Fields | None = None
     ) -> Shares:
@@ -76,7 +81,7 @@ def partition_result(
 ) -> Result:
     """The populations of a run's density under one partition."""
     with run.blamed():
-        space = density_space(run, spin_density, periodic, valence, charge)
+        space = density_space(run, spin_density, periodic, valence, charge, partition.needs_own_box)
         notes = space.notes.copy()
         shares = partition.share(space, notes)
         columns = component_columns(shares.components) | shares.columns

@@ -6,6 +6,7 @@ There is no Condon-Shortley sign: l = 1 is z, x, y.
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from functools import cache
 
 import numpy as np
@@ -63,6 +64,21 @@ def real_harmonics(l: int, directions: Array) -> Array:
 
 def condon_shortley(l: int) -> Array:
     return np.array([(-1.0) ** m for m in m_values(l)])
+
+
+def sphere_rule(degree: int) -> tuple[Array, Array]:
+    """Directions and weights exact for polynomials up to a degree: Gauss in z, even in angle."""
+    z, dz = np.polynomial.legendre.leggauss(degree // 2 + 1)
+    angle, ring = 2 * np.pi * np.arange(degree + 1) / (degree + 1), np.sqrt(1 - z * z)
+    axes = np.outer(ring, np.cos(angle)), np.outer(ring, np.sin(angle)), np.outer(z, angle**0)
+    return np.stack(axes, axis=-1).reshape(-1, 3), np.repeat(dz, len(angle)) * 2 * np.pi / len(
+        angle
+    )
+
+
+def signed_harmonics(ls: Iterable[int], directions: Array) -> Array:
+    """The harmonics of each l in turn, with the Condon-Shortley sign, as Quantum ESPRESSO's."""
+    return np.vstack([condon_shortley(l)[:, None] * real_harmonics(l, directions) for l in ls])
 
 
 def rotation_matrices(l: int, rotations: Array) -> Array:

@@ -24,7 +24,7 @@ def pyscf_module(name: str) -> Any:
 
 
 def map_blocks(
-    function: Callable[[Any], Array], items: Sequence[Any], label: str
+    function: Callable[[Any], Array], items: Sequence[Any], label: str | None
 ) -> Iterator[Array]:
     """`map_threads` for work that calls PySCF, whose own threads would fight with ours."""
     threads = pyscf_module("lib").with_omp_threads

@@ -24,12 +24,21 @@ class Quadrature:
     blocks: list[slice]  # of points that lie close together
 
 
-def _atomic_grid(number: int, radial: int, angular: int) -> tuple[Array, Array]:
+def lebedev_sphere(count: int) -> tuple[Array, Array]:
+    """Unit vectors, and weights that add up to 4 pi."""
+    points, weights = _atomic_grid(1, 1, count, pruned=False)
+    return points / np.linalg.norm(points, axis=1)[:, None], 4 * np.pi * weights / weights.sum()
+
+
+def _atomic_grid(
+    number: int, radial: int, angular: int, pruned: bool = True
+) -> tuple[Array, Array]:
     """Treutler's radii with Lebedev's spheres, which are smaller near the nucleus."""
     mol = pyscf_module("gto").M(
         atom=[(number, (0, 0, 0))], basis={"default": [[0, [1.0, 1.0]]]}, spin=number % 2, verbose=0
     )
     grids = pyscf_module("dft.gen_grid").Grids(mol)
+    grids.prune = grids.prune if pruned else None
     (grid,) = grids.gen_atomic_grids(mol, (radial, angular)).values()
     return grid
 

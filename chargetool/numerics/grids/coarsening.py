@@ -48,6 +48,21 @@ def coarsen(
     return coarse, origin, steps
 
 
+def refined(field: Array, factor: int, periodic: bool, keep_sum: bool) -> Array:
+    """On a grid `factor` times finer, by six-point Lagrange interpolation along each axis."""
+    stencil = np.arange(-2, 4)
+    for axis, size in reversed(list(enumerate(field.shape)) * (factor > 1)):
+        fine = np.arange(size * factor)
+        nodes = fine[:, None] // factor + stencil
+        matrix = np.zeros((len(fine), size))
+        where = (fine[:, None], nodes % size if periodic else nodes.clip(0, size - 1))
+        np.add.at(matrix, where, lagrange_matrix(stencil.astype(float), fine % factor / factor))
+        if keep_sum:  # which it does by itself, but at the faces of a box
+            matrix *= factor / matrix.sum(axis=0)
+        field = along_axis(matrix, field, axis)
+    return field
+
+
 def fourier_resampled(field: Array, shape: Sequence[int]) -> Array:
     """The waves of a periodic field that another grid can hold, on that grid."""
     for axis, (old, new) in enumerate(zip(field.shape, shape)):

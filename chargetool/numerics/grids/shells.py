@@ -52,11 +52,11 @@ def exposed_area(centres: Array, radii: Array, cell: Array | None) -> float:
     return area
 
 
-def interpolate(values: Array, fractional: Array, periodic: bool) -> Array:
-    """Values at grid coordinates (points, 3), from the 6 x 6 x 6 nearest. Being local, this does
+def interpolate(values: Array, fractional: Array, periodic: bool, size: int = 6) -> Array:
+    """Values at grid coordinates (points, 3), from the size^3 nearest. Being local, this does
     not carry the spikes at the nuclei outwards as a spline would."""
-    stencil, shape = np.arange(6), np.array(values.shape)
-    first = np.floor(fractional).astype(int) - 2
+    stencil, shape = np.arange(size), np.array(values.shape)
+    first = np.floor(fractional).astype(int) + 1 - size // 2
     if not periodic:
         first = np.clip(first, 0, shape - len(stencil))
     x, y, z = (lagrange_matrix(stencil.astype(float), along) for along in (fractional - first).T)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from chargetool.arrays import Array
 from chargetool.errors import InputError, OptionError
 from chargetool.limits import require_memory
 from chargetool.model import run as holds
@@ -15,9 +16,10 @@ from chargetool.model.run import Run, damage_located
 from chargetool.numerics.lattices.fourier import to_grid
 from chargetool.readers.espresso.atomic_proj import read_projections
 from chargetool.readers.espresso.schema import read_schema
-from chargetool.readers.espresso.series import read_density, read_waves
+from chargetool.readers.espresso.series import STALE, read_density, read_waves
 from chargetool.readers.options import ReadOptions
-from chargetool.readers.parsing.files import find, plain_name
+from chargetool.readers.parsing.files import find, plain_name, read_text_bytes
+from chargetool.readers.parsing.numbers import parse_block
 
 _SCHEMA = "data-file-schema.xml"
 
@@ -65,6 +67,12 @@ def attach(run: Run, paths: list[Path], options: ReadOptions) -> None:
     if not waves.moved and (projections := find(folder, "atomic_proj.xml")):
         run.offer(holds.PROJECTIONS, lambda: read_projections(projections, waves))
 
+    if any(pseudo.sphere for pseudo in waves.pseudopotentials) and (paw := find(folder, "paw.txt")):
+        run.offer(holds.PAW_OCCUPATIONS, lambda: _paw_occupations(paw, waves))
+    else:
+        cause = "there is no paw.txt, or the PAW sets hold no partial waves"
+        run.lack(holds.PAW_OCCUPATIONS, cause, "Keep the file, and use sets of UPF version 2.")
+
     stems = ("wfcup", "wfcdw") if len(waves.energies) == 2 else ("wfc",)
 
     def wave_file(spin: int, k: int) -> Path | None:
@@ -85,6 +93,26 @@ def attach(run: Run, paths: list[Path], options: ReadOptions) -> None:
         run.offer(holds.WAVES, lambda: states)
     else:
         run.lack(holds.WAVES, f"there are no wavefunctions ({stems[0]}1.dat or .hdf5)", lacking)
+
+
+def _paw_occupations(path: Path, waves: PlaneWaveRun) -> list[Array]:
+    """Pauli components. The file has each atom's upper triangle, doubled off the diagonal."""
+    sizes = [sum(2 * f.l + 1 for f in pseudo.projectors) for pseudo in waves.pseudopotentials]
+    spins = 4 if waves.noncollinear and waves.magnetic else len(waves.energies)
+    shape = (spins, len(waves.species), max(sizes) * (max(sizes) + 1) // 2)
+    values = parse_block(read_text_bytes(path), path)
+    if len(values) != np.prod(shape):
+        raise InputError(f"it has {len(values)} numbers, not {np.prod(shape)}", STALE, path)
+    packed = values.reshape(shape)
+    if spins == 2:
+        packed = np.array([packed[0] + packed[1], packed[0] - packed[1]])
+    found = []
+    for atom, size in enumerate(np.array(sizes)[waves.species]):
+        upper = np.zeros((spins, size, size))
+        rows, columns = np.triu_indices(size)
+        upper[:, rows, columns] = packed[:, atom, : len(rows)]
+        found.append((upper + upper.transpose(0, 2, 1)) / 2)
+    return found
 
 
 def _density_grid(waves: PlaneWaveRun, series: FourierSeries) -> Grid:

@@ -7,14 +7,16 @@ from __future__ import annotations
 
 import re
 from dataclasses import replace
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
 
 from chargetool.arrays import Array
 from chargetool.errors import InputError
+from chargetool.limits import require_count
 from chargetool.model.orbitals import SHELL_LETTERS
-from chargetool.model.planewave import Pseudopotential, Radial
+from chargetool.model.planewave import PawSphere, Pseudopotential, Radial
 from chargetool.model.run import damage_located
 from chargetool.numerics.atoms.radial import simpson_weights
 from chargetool.readers.parsing.elements import element_of
@@ -173,8 +175,33 @@ def _version_2(tags: _Tags, species: str) -> tuple[Pseudopotential, _Occupied]:
         strengths=strengths,
         augmentation=augmentation,
         paw=paw,
+        sphere=cache(partial(_paw_sphere, tags, count, len(pseudo.r)))
+        if paw and tags.has("PP_FULL_WFC")
+        else None,
         lda=_is_lda(header.get("functional", "")),
     ), occupied
+
+
+def _paw_sphere(tags: _Tags, count: int, size: int) -> PawSphere:
+    def on_mesh(name: str) -> Array:
+        return _padded(tags.numbers(name), size)
+
+    with damage_located(str(tags.path), "UPF"):
+        top = int(tags.attributes("PP_HEADER")["l_max_rho"])
+        require_count("matrix elements", (top + 1) * count**2 * size, tags.path)
+        augmentation = np.zeros((top + 1, count, count, size))
+        for name, *indices in re.findall(r"<(PP_QIJL\.(\d+)\.(\d+)\.(\d+))", tags.text):
+            a, b, l = map(int, indices)
+            if l <= top:
+                augmentation[l, a - 1, b - 1] = augmentation[l, b - 1, a - 1] = on_mesh(name)
+        if not augmentation.any():
+            raise InputError("this PAW set has no PP_QIJL functions", "Use a newer set.")
+        waves, smooth = (
+            np.array([on_mesh(f"PP_{kind}WFC.{index + 1}") for index in range(count)])
+            for kind in ("AE", "PS")
+        )
+        points = int(tags.attributes("PP_AUGMENTATION")["cutoff_r_index"])
+        return PawSphere(waves, smooth, augmentation, on_mesh("PP_AE_NLCC"), points)
 
 
 def _rows(text: str) -> list[list[str]]:

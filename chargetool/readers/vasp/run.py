@@ -13,7 +13,7 @@ from chargetool.arrays import Array
 from chargetool.errors import InputError, OptionError
 from chargetool.model.grid import Grid
 from chargetool.model.notes import Notes
-from chargetool.model.run import DENSITY, FIELD, POTENTIAL, STRUCTURE, Run
+from chargetool.model.run import ALL_ELECTRON, DENSITY, FIELD, POTENTIAL, STRUCTURE, Run
 from chargetool.model.system import System
 from chargetool.readers.options import ReadOptions
 from chargetool.readers.parsing.files import COPY_AGAIN, plain_name
@@ -62,6 +62,9 @@ def attach(run: Run, paths: list[Path], options: ReadOptions) -> None:
             run.lack(DENSITY, f"the file holds {part}, not the total density", "Give CHGCAR.")
         else:
             run.offer(DENSITY, lambda: run.get(FIELD))
+            cores, valence = (companions.sibling(f"AECCAR{number}") for number in (0, 2))
+            if cores and valence:
+                run.offer(ALL_ELECTRON, partial(_all_electron, cores, valence, companions))
     else:
         run.lack(DENSITY, "a LOCPOT is a potential, no density", "Run VASP with LCHARG = .TRUE.")
     if potential:
@@ -99,6 +102,13 @@ def _density(path: Path, companions: Companions) -> Grid:
     for part in parts:
         part /= abs(np.linalg.det(system.cell))  # the file holds density times volume
     return _grid(system, parts, notes)
+
+
+def _all_electron(cores: Path, valence: Path, companions: Companions) -> Grid:
+    first, second = (_density(path, companions) for path in (cores, valence))
+    if not first.same_points(second) or not first.system.same_places(second.system):
+        raise InputError(f"its grid or atoms are not those of {valence}", "Run VASP again.", cores)
+    return replace(first, values=first.values + second.values, spin=())
 
 
 def _potential(path: Path, companions: Companions) -> Grid:
