@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from chargetool.methods.esp.fit import esp
     from chargetool.methods.partitions.bader import bader
     from chargetool.methods.partitions.cm5 import cm5
+    from chargetool.methods.partitions.ddec6 import ddec6
     from chargetool.methods.partitions.hirshfeld import hirshfeld
     from chargetool.methods.partitions.mbis import mbis
     from chargetool.methods.partitions.voronoi import voronoi
@@ -50,6 +51,7 @@ __all__ = [
     "bader",
     "cm5",
     "compare",
+    "ddec6",
     "eda",
     "esp",
     "hirshfeld",

@@ -57,6 +57,7 @@ METHODS = {
         Method("hirshfeld", "partitions.hirshfeld", "Hirshfeld charges", _DENSITY),
         Method("cm5", "partitions.cm5", "CM5 charges", _DENSITY),
         Method("mbis", "partitions.mbis", "MBIS charges", _DENSITY),
+        Method("ddec6", "partitions.ddec6", "DDEC6 charges", _DENSITY),
         Method("bader", "partitions.bader", "Bader charges", _DENSITY),
         Method("esp", "esp.fit", "Potential-fitted charges", _POTENTIAL, compared=True),
         Method("eda", "eda.analysis", "Energies by atom", (*_DENSITY, holds.PLANE_WAVES)),

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from chargetool.quantities.wavefunction import MolecularSpace
 
 SHELL_WIDTH = 0.05 / BOHR  # of DDEC6's shells, which whole numbers of bins fill
-_BINS_ON_GRIDS, _BINS_AROUND_MOLECULES = 19, 190
+_BINS_ON_GRIDS, _BINS_AROUND_MOLECULES = 19, 189  # odd, so that one is in the middle
 _COARSEST = 0.3  # bohr; it costs 0.002 to 0.004 e, and 0.4 much more
 _AFFORDABLE_PAIRS = 1.2e7
 _FADED = 1e-7  # e/bohr^3 of a neutral atom, where its sphere ends
@@ -47,6 +47,7 @@ class Samples:
     own_cores: Array  # (atoms,) the electrons of those that count in the population
     reach: Array  # (atoms,) of the pro-atoms; the pairs may reach farther
     grid: Grid | None = None  # the points, if they form one
+    molecule: MolecularSpace | None = None  # which gives the density anywhere else
 
     @cached_property
     def radii(self) -> Array:
@@ -152,6 +153,7 @@ def molecule_samples(
         cores,
         np.zeros(len(system)),
         radii,
+        molecule=space,
     )
 
 

@@ -27,6 +27,19 @@ def rounded_charges(charges: Array, digits: int) -> list[str]:
     return [f"{value / 10**digits + 0.0:.{digits}f}" for value in units]
 
 
+def _balanced(result: Result) -> Array:
+    """Without a grid's integration error, spread evenly: Ewald sums need the exact total charge."""
+    charges, real = result.charges, ~result.system.ghosts
+    excess = charges.sum() - result.settings.get("charge", charges.sum())
+    allowed = max(
+        (check.tolerance for check in result.checks if check.name == "electrons"), default=0
+    )
+    missing_on_purpose = {"spilling", "vacuum_electrons"} & result.summary.keys()
+    if abs(excess) > allowed or missing_on_purpose:
+        return charges
+    return charges - real * excess / real.sum()
+
+
 def _numbers(values: Array, digits: int = 8) -> str:
     return " ".join(f"{value:{digits + 6}.{digits}f}" for value in np.ravel(values))
 
@@ -61,7 +74,7 @@ def _extxyz(result: Result) -> Iterator[str]:
 def _cif(result: Result) -> Iterator[str]:
     from ase.cell import Cell
 
-    system, charges = result.system, rounded_charges(result.charges, 6)
+    system, charges = result.system, rounded_charges(_balanced(result), 6)
     positions = system.positions * BOHR
     yield f"data_{result.method}"
     if system.cell is None:

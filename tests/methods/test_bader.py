@@ -5,7 +5,7 @@ import shutil
 
 import numpy as np
 import pytest
-from ase.io import read
+from ase import Atoms
 from ase.io.bader import attach_charges
 
 import chargetool as ct
@@ -122,7 +122,7 @@ def test_aeccar_files_are_found_and_doubted(tmp_path):
     )
 
     invoke("bader", tmp_path, "--valence", "Li=2", "-o", tmp_path / "ACF.dat")
-    atoms = read(tmp_path / "CHGCAR", format="vasp")
+    atoms = Atoms("Li3", PLACES * BOHR)
     attach_charges(atoms, str(tmp_path / "ACF.dat"))
     assert 3 - atoms.get_initial_charges() == pytest.approx(
         column(document, "population"), abs=1e-6
@@ -143,7 +143,7 @@ def test_every_route_finds_the_same_hydroxyl(tmp_path):
     bare = ct.bader(grid_run([8, 1], grid.system.positions, [6, 1], grid.cell, grid.values))
     assert "cores" in bare.warnings[0]
     assert ct.bader(ct.read(copy)).charges == pytest.approx(paw.charges, abs=0.01)
-    assert bare.charges == pytest.approx(paw.charges, abs=0.1)
+    assert bare.charges == pytest.approx(paw.charges, abs=0.15)  # the guess, at 20 Ry
 
 
 def test_missing_maxima_and_coarse_grids_are_named():

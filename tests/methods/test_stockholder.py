@@ -20,6 +20,7 @@ SCHEMES = {
     "iterative": partial(ct.hirshfeld, iterative=True),
     "cm5": ct.cm5,
     "mbis": ct.mbis,
+    "ddec6": ct.ddec6,
     "deformation": partial(ct.voronoi, deformation=True),
 }
 each_scheme = pytest.mark.parametrize("scheme", SCHEMES.values(), ids=SCHEMES)

@@ -71,10 +71,12 @@ class Sharing:
         return self.samples.system.valence - division.populations
 
     def share(self, division: Division, field: Array) -> Array:
-        """(atoms,). What lies beyond every pro-atom goes by the populations."""
-        sums = (
-            division.tables * self.pairs.gather(field * self.samples.weights / division.total)
-        ).sum(axis=1)
+        """(atoms,)"""
+        by_bin = self.pairs.gather(field * self.samples.weights / division.total)
+        return self.completed((division.tables * by_bin).sum(axis=1), field, division)
+
+    def completed(self, sums: Array, field: Array, division: Division) -> Array:
+        """What the atoms' sums miss of a field, beyond every pro-atom, goes by the populations."""
         return sums + (self.samples.integral(field) - sums.sum()) * _proportions(
             division.populations
         )

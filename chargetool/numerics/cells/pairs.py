@@ -83,6 +83,34 @@ class Pairs(ABC):
         sums = np.concatenate(self._each_group(lambda g: self._transposed[g] @ values))
         return sums.reshape(len(self.reach), -1).astype(float)
 
+    def coupled(
+        self,
+        function: Callable[[Array], Array],
+        own: Array,
+        local: Array,
+        tables: Array,
+        values: Array,
+    ) -> tuple[Array, Array]:
+        """`spread(tables)` and `gather(values)`, with function(own + local) in place of the ones.
+
+        `own` is a table, and `local` is by point.
+        """
+        own, local, tables, values = (a.astype(np.float32) for a in (own, local, tables, values))
+
+        def products(g: int) -> tuple[Array, Array]:
+            (rows, columns, _), group = self._lists[g], self._groups[g]
+            data, flat = np.empty(len(rows), np.float32), own[group].ravel()
+            for start in range(0, len(rows), 2**16):
+                part = slice(start, start + 2**16)
+                data[part] = function(flat.take(columns[part]) + local.take(rows[part]))
+            matrix = coo_array((data, (rows, columns)), shape=self._matrices[g].shape)
+            return matrix @ tables[group].ravel(), matrix.T @ values
+
+        spread, gathered = zip(*map_threads(products, range(len(self._groups)), None))
+        return np.sum(spread, axis=0), np.concatenate(gathered).reshape(len(self.reach), -1).astype(
+            float
+        )
+
     def by_atom(self, function: Callable[[int, Array, Array], Array]) -> list[Array]:
         """`function(atom, points, bins)` of each atom's pairs."""
 
@@ -122,8 +150,15 @@ class GridPairs(Pairs):
 
 class ScatteredPairs(Pairs):
     def __init__(
-        self, points: Array, blocks: list[slice], centres: Array, reach: Array, width: float
+        self,
+        points: Array,
+        blocks: list[slice],
+        centres: Array,
+        reach: Array,
+        width: float,
+        owners: Array | None = None,
     ) -> None:
+        """With `owners`, a point is paired with that one atom alone."""
         self._points, self._centres = points, centres
         low, high = np.array([bounding_box(points[part]) for part in blocks]).transpose(1, 0, 2)
         gaps = np.maximum(np.maximum(low - centres[:, None], centres[:, None] - high), 0)
@@ -131,7 +166,8 @@ class ScatteredPairs(Pairs):
         sizes = np.array([part.stop - part.start for part in blocks])
 
         def near(atom: int) -> tuple[Array, Array]:
-            indices = np.flatnonzero(np.repeat(touched[atom], sizes)).astype(np.int32)
+            chosen = np.repeat(touched[atom], sizes) if owners is None else owners == atom
+            indices = np.flatnonzero(chosen).astype(np.int32)
             (r,) = distances(centres[[atom]], points.take(indices, axis=0))
             return indices[r < reach[atom]], r[r < reach[atom]]
 
