@@ -57,13 +57,14 @@ command = MethodCommand(
             kind=values.Parsed("NAME=FILE", values.assignment),
             help="An energy-density grid (hartree/bohr^3) to integrate as that term. Repeatable.",
         ),
-        *options.partition(order=4, radii="bragg"),
+        *options.partition(4, "bragg", "hirshfeld", "bader"),
         *options.DENSITY_INPUT,
     ],
     help="""The total energy by atom and term.
 
-    The terms are kinetic, local, nonlocal, hartree, xc and ion. INPUT is a Quantum ESPRESSO save
-    folder or a Gaussian-basis wavefunction. A density grid gives hartree and xc alone.""",
+    The terms are kinetic, local, nonlocal, hartree, xc and ion; and one_centre, hubbard and
+    dispersion where the run has them. INPUT is a Quantum ESPRESSO save folder or a Gaussian-basis
+    wavefunction. A density grid gives hartree and xc alone.""",
     epilog=examples(
         "eda h2o.save --energy-unit ev",
         "eda water.chk --xc svwn5 --reference O=O.chk --reference H=H.chk",

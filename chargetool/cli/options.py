@@ -113,7 +113,7 @@ DENSITY_MATRIX = option(
 POPULATIONS: Options = [*DETAIL, *SYSTEM, *READING, DENSITY_MATRIX, *MATRICES]
 
 
-def partition(order: int, radii: str) -> Options:
+def partition(order: int, radii: str, *other_schemes: str) -> Options:
     return [
         option("--order", type=int, default=order, help="How often Becke's cubic is applied."),
         option(
@@ -124,9 +124,9 @@ def partition(order: int, radii: str) -> Options:
         ),
         option(
             "--scheme",
-            type=choice("becke", "sharp"),
+            type=choice("becke", "sharp", *other_schemes),
             default="becke",
-            help="Fuzzy cells, or sharp Wigner-Seitz cells.",
+            help="The partition: becke is fuzzy cells, and sharp is Wigner-Seitz cells.",
         ),
     ]
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from chargetool.arrays import Array
+from chargetool.model.corrections import Dispersion, ExactExchange, HubbardSite
 from chargetool.model.symmetry import Symmetry
 from chargetool.model.system import System
 from chargetool.numerics.atoms.radial import simpson_weights
@@ -109,6 +110,10 @@ class PlaneWaveRun:
     # The program's own "total" (without -TS), "smearing" (-TS), "hartree", "xc" and "ion".
     own_energy: dict[str, float] = field(default_factory=dict)
     extra_terms: tuple[str, ...] = ()  # what its total holds besides the six terms
+    # Each is None where the run lacks it, or has a form that is not known here.
+    hubbard: Sequence[HubbardSite] | None = None
+    dispersion: Dispersion | None = None
+    exact_exchange: ExactExchange | None = None
     unsupported: str | None = None  # a kind of functional whose energy cannot be rebuilt
     approximations: tuple[str, ...] = ()  # settings that move its total away from the formulas'
     cutoffs: tuple[float, float] = (0.0, 0.0)  # of the states and of the density

@@ -1,6 +1,5 @@
 """Energies by atom: against the programs' totals, libxc, closed forms and invariances."""
 
-import gzip
 import re
 
 import numpy as np
@@ -53,14 +52,6 @@ def test_atomic_energies_survive_a_shift_a_supercell_and_symmetry():
     np.testing.assert_allclose(found["shifted"], found["cell"], atol=3e-4)
     np.testing.assert_allclose(found["doubled"], np.tile(found["cell"], 2), atol=1e-4)
     np.testing.assert_allclose(found["reduced"], found["nosym"], atol=1e-4)
-
-
-def test_dispersion_is_a_named_remainder():
-    document = result_of("eda", RUNS / "dispersion.save", "--strict")
-    xml = gzip.decompress((RUNS / "dispersion.save" / "data-file-schema.xml.gz").read_bytes())
-    own = float(re.search(rb"<vdW_term>(.*)<", xml)[1])
-    assert document["summary"]["remainder"] == pytest.approx(own, abs=1e-5)
-    assert "dispersion" in document["warnings"][0]
 
 
 def test_a_wrong_functional_fails_the_check():

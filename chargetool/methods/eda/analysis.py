@@ -12,8 +12,11 @@ from chargetool.errors import InputError, OptionError, require_choice
 from chargetool.methods.eda import gaussian as eda_gaussian
 from chargetool.methods.eda import grids as eda_grids
 from chargetool.methods.eda import plane_waves as eda_plane_waves
-from chargetool.methods.eda.terms import TERMS, Decomposition, Request
+from chargetool.methods.eda.terms import ATOMIC_TERMS, TERMS, Decomposition, Request
+from chargetool.methods.partitions.bader import Bader
 from chargetool.methods.partitions.cells import CellPartition
+from chargetool.methods.partitions.hirshfeld import Hirshfeld
+from chargetool.methods.partitions.interface import Partition
 from chargetool.methods.results import Fragments, component_columns, make_result
 from chargetool.model.result import Result
 from chargetool.model.run import PLANE_WAVES, WAVEFUNCTION, Run
@@ -43,7 +46,7 @@ def eda(
     are energy-density grids; if there is no density, give one of them as `run` too.
     """
     require_choice("--attraction", attraction, ("split", "density"))
-    request = Request(CellPartition(order, radii, scheme), xc, attraction, valence, charge)
+    request = Request(_partition(scheme, order, radii), xc, attraction, valence, charge)
     found = _decompose(run, request, terms or {}, spin_density, periodic)
     with run.blamed():
         groups = {"energy": found.terms}
@@ -54,11 +57,20 @@ def eda(
         for group, values in groups.items():
             columns |= {f"{group}.{name}": column for name, column in values.items()}
             summary[group] = {name: column.sum() for name, column in values.items()}
-        found.notes.settings |= {"attraction": attraction}
+        found.notes.settings |= {"attraction": attraction, "scheme": scheme}
         summary |= found.summary
         return make_result(
             "eda", run, found.system, columns, found.notes, fragments, summary=summary
         )
+
+
+def _partition(scheme: str, order: int, radii: str) -> Partition:
+    require_choice("--scheme", scheme, ("becke", "sharp", "hirshfeld", "bader"))
+    if scheme in ("becke", "sharp"):
+        return CellPartition(order, radii, scheme)
+    if (order, radii) != (4, "bragg"):
+        raise OptionError(f"--order and --radii do not go with --scheme {scheme}", "Drop them.")
+    return Hirshfeld(False) if scheme == "hirshfeld" else Bader()
 
 
 def require_input(run: Run, method: str) -> None:
@@ -93,8 +105,16 @@ def _decompose(
         name: found.terms[name] for name in (*TERMS, *found.terms) if name in found.terms
     }
     if found.terms.keys() >= set(TERMS):
-        found.terms["total"] = np.sum([found.terms[name] for name in TERMS], axis=0)
+        summed = TERMS if terms else found.terms  # a grid of another name is in no total
+        found.terms["total"] = np.sum([found.terms[name] for name in summed], axis=0)
     return found
+
+
+def _subtracted(ours: dict[str, Array], theirs: dict[str, Array]) -> dict[str, Array]:
+    """The terms that both have; an atomic term that one lacks counts as 0 there."""
+    names = [name for name in ours | theirs if name in ATOMIC_TERMS or name in ours.keys() & theirs]
+    names.sort(key=lambda name: name == "total")
+    return {name: np.subtract(ours.get(name, 0.0), theirs.get(name, 0.0)) for name in names}
 
 
 def _differences(
@@ -114,11 +134,7 @@ def _differences(
                 reference.name,
             )
         _require_comparable(found, other, zip(*[range(len(system))] * 2), reference)
-        return {
-            name: found.terms[name] - other.terms[name]
-            for name in found.terms
-            if name in other.terms
-        }
+        return _subtracted(found.terms, other.terms)
 
     runs = {symbol.capitalize(): run for symbol, run in reference.items()}
     symbols = np.where(system.ghosts, "", system.symbols)
@@ -137,11 +153,8 @@ def _differences(
             raise InputError(f"this is not one free {symbol} atom", "Check --reference.", run.name)
         pairs = ((own, int(real.argmax())) for own in np.flatnonzero(symbols == symbol).tolist())
         _require_comparable(found, atom, pairs, run)
-        differences = {
-            name: values - (symbols == symbol) * atom.terms[name].sum()
-            for name, values in differences.items()
-            if name in atom.terms
-        }
+        free = {name: (symbols == symbol) * values.sum() for name, values in atom.terms.items()}
+        differences = _subtracted(differences, free)
     return differences
 
 
@@ -153,6 +166,8 @@ def _reference(
     ours, theirs = (each.notes.settings.get("xc") for each in (found, other))
     if ours != theirs:
         raise InputError(f"its functional is {theirs}, not {ours}", "Use the same one.", run.name)
+    if found.notes.settings.get("exact_exchange") != other.notes.settings.get("exact_exchange"):
+        raise InputError("its share or range of exact exchange differs", "Use the same.", run.name)
     found.notes.warnings += [f"Reference {run.name}: {text}" for text in other.notes.warnings]
     found.notes.checks += [replace(c, name=f"{c.name} of {run.name}") for c in other.notes.checks]
     return other

@@ -6,13 +6,21 @@ import numpy as np
 
 from chargetool.arrays import Array
 from chargetool.errors import InputError
+from chargetool.methods.eda.repulsion import ExactRepulsion, FittedRepulsion
 from chargetool.methods.eda.terms import Decomposition, Request, ion_shares
+from chargetool.methods.partitions.interface import Shares
 from chargetool.model.gaussian import GaussianWavefunction
+from chargetool.model.notes import Notes
 from chargetool.model.run import WAVEFUNCTION, Run
+from chargetool.model.system import System
 from chargetool.numerics.atoms.functionals import Functional
+from chargetool.numerics.gaussians.fitting import FITTING_SET, can_fit
 from chargetool.numerics.gaussians.integrals import CartesianBasis
 from chargetool.numerics.lattices.images import distances
 from chargetool.quantities import wavefunction as molecule
+
+_FIT_FROM = 50  # basis functions; with fewer the exact integrals cost no more
+_FIT_ERROR = 1e-4  # hartree an atom, in the Hartree or exchange energy
 
 
 def require_supported(run: Run) -> GaussianWavefunction:
@@ -42,19 +50,9 @@ def decompose(run: Run, request: Request) -> Decomposition:
     notes = found.notes
     xc = request.functional(found.functional, notes)
     space = molecule.MolecularSpace(found)
-    basis, (total, *difference) = space.basis, space.matrices
-    spins = [(total + sign * difference[0]) / 2 for sign in (1, -1)] if difference else [total / 2]
-
-    def fields(points: Array) -> Array:
-        parts = np.array_split(points, 1 + len(points) // basis.coulomb_block)
-        n, kinetic, hartree, exchange_correlation = np.hstack(
-            [_fields(basis, spins, xc, p) for p in parts]
-        )
-        attraction = -n * (1 / distances(points, nuclei.positions) @ nuclei.valence)
-        return np.array([kinetic, attraction, hartree, exchange_correlation])
-
-    shares = request.partition.share(space, notes, fields)
-    kinetic, attraction, hartree, exchange_correlation = shares.fields
+    basis, total = space.basis, space.matrices[0]
+    shares, notes = _shares(space, nuclei, request, xc, notes)
+    kinetic, attraction, semilocal, hartree, exchange = shares.fields
     at_nuclei = basis.electron_potential(total, nuclei.positions)
     ecp = np.zeros(len(nuclei))
     for atom in {term.atom for term in found.ecp}:
@@ -67,7 +65,7 @@ def decompose(run: Run, request: Request) -> Decomposition:
         "local": request.local_share(attraction, -nuclei.valence * at_nuclei),
         "nonlocal": ecp,
         "hartree": hartree,
-        "xc": exchange_correlation,
+        "xc": semilocal + exchange,
         "ion": ion_shares(nuclei),
     }
     result = Decomposition(found.system, shares.components, terms, notes)
@@ -94,30 +92,52 @@ def decompose(run: Run, request: Request) -> Decomposition:
     return result
 
 
-def _fields(
-    basis: CartesianBasis, spins: list[Array], xc: Functional, points: Array
-) -> list[Array]:
-    """Density, kinetic, Hartree and xc energy densities.
+def _shares(
+    space: molecule.MolecularSpace, nuclei: System, request: Request, xc: Functional, notes: Notes
+) -> tuple[Shares, Notes]:
+    """Of the `_fields`, fitted where that serves; and the notes, continued."""
+    basis, (total, *difference) = space.basis, space.matrices
+    spins = [(total + sign * difference[0]) / 2 for sign in (1, -1)] if difference else [total / 2]
 
-    A closed shell has one matrix in `spins`, which stands for both.
-    """
-    values = basis.values(points, gradients=True)
-    contracted = [values @ matrix for matrix in spins]  # (4, points, functions) each
-    both = [0, len(spins) - 1]
-    slopes = np.array([np.einsum("pm,dpm->dp", part[0], values) for part in contracted])[both]
-    tau = np.array([np.einsum("dpm,dpm->p", part[1:], values[1:]) / 2 for part in contracted])[both]
+    def shared(repulsion: ExactRepulsion, notes: Notes) -> Shares:
+        def fields(points: Array) -> Array:
+            parts = np.array_split(points, 1 + len(points) // repulsion.block)
+            return np.hstack([_fields(basis, nuclei, xc, repulsion, p) for p in parts])
+
+        return request.partition.share(space, notes, fields)
+
+    if basis.size >= _FIT_FROM and can_fit(nuclei.numbers, nuclei.valence):
+        repulsion, trial = FittedRepulsion(basis, spins, xc.exact_exchange, nuclei), notes.copy()
+        shares = shared(repulsion, trial)
+        fitted = shares.fields[3:]
+        # Exact totals measure the fit without the program's energy, and take its error out.
+        errors = repulsion.totals() - fitted.sum(axis=1)
+        if np.abs(errors).max() <= _FIT_ERROR * len(nuclei):
+            sizes = np.abs(fitted)
+            fitted += sizes * (errors / np.maximum(sizes.sum(axis=1), 1e-30))[:, None]
+            trial.settings |= {"repulsion": FITTING_SET, "fit_error": float(np.abs(errors).max())}
+            return shares, trial
+    notes.settings["repulsion"] = "exact"
+    return shared(ExactRepulsion(basis, spins, xc.exact_exchange), notes), notes
+
+
+def _fields(
+    basis: CartesianBasis,
+    nuclei: System,
+    xc: Functional,
+    repulsion: ExactRepulsion,
+    points: Array,
+) -> list[Array]:
+    """Kinetic, attraction, semilocal xc, Hartree and exact-exchange energy densities."""
+    functions = basis.values(points, gradients=True).transpose(0, 2, 1)
+    orbitals = [c.T @ functions for _, c in repulsion.orbitals]  # (4, orbitals, points) each
+    weighted = [w[:, None] * part for (w, _), part in zip(repulsion.orbitals, orbitals)]
+    spins, both = list(zip(weighted, orbitals)), [0, -1]
+    slopes = np.array([np.einsum("mp,dmp->dp", a[0], b) for a, b in spins])[both]
+    tau = np.array([np.einsum("dmp,dmp->p", a[1:], b[1:]) / 2 for a, b in spins])[both]
     density = slopes[:, 0]
     energy = xc.energy(np.maximum(density, 0), 2 * slopes[:, 1:], tau)
-
-    coulomb = basis.coulomb(points)
-    potential = np.tensordot(spins[0] + spins[-1], coulomb, 2)
-    for omega, share in xc.exact_exchange:
-        # e_x = -1/2 sum over spins of F_m F_n A_mn, with F = P chi(r).
-        kernel = basis.coulomb(points, omega) if omega else coulomb
-        for part in contracted:
-            f = np.ascontiguousarray(part[0].T)
-            energy -= (
-                share / len(spins) * np.einsum("mp,mp->p", np.einsum("mnp,np->mp", kernel, f), f)
-            )
+    potential, exchange = repulsion.at(points, [part[0] for part in weighted])
     n = density.sum(axis=0)
-    return [n, tau.sum(axis=0), n * potential / 2, energy]
+    attraction = -n * (1 / distances(points, nuclei.positions) @ nuclei.valence)
+    return [tau.sum(axis=0), attraction, energy, n * potential / 2, exchange]

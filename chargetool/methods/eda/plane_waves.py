@@ -11,11 +11,14 @@ from collections.abc import Callable
 import numpy as np
 
 from chargetool.arrays import Array
-from chargetool.errors import InputError
+from chargetool.errors import InputError, OptionError
+from chargetool.methods.eda.atomic_terms import atomic_terms
+from chargetool.methods.eda.exact_exchange import exchange_density
 from chargetool.methods.eda.terms import Decomposition, Request, ion_shares
 from chargetool.model.notes import Notes
 from chargetool.model.planewave import FourierSeries, PlaneWaveRun
 from chargetool.model.run import DENSITY, FOURIER_DENSITY, PLANE_WAVES, WAVES, Run
+from chargetool.numerics.atoms.functionals import Functional, functional, pbe_exchange
 from chargetool.numerics.grids.fields import gradient_squares, resampled, xc_energy_density
 from chargetool.quantities import valence as cores
 from chargetool.quantities.plane_waves.atomic_waves import AtomicWaves, inner_products, wave_chunks
@@ -25,24 +28,22 @@ from chargetool.quantities.plane_waves.wave_projector import plain_norms, requir
 from chargetool.quantities.spaces import GridSpace
 from chargetool.runtime import tracked
 
-_EXTRA_TERMS = {
-    "paw": "the PAW one-centre energy",
-    "hubbard": "the Hubbard U energy",
-    "dispersion": "the dispersion correction",
-    "field": "the energy in an external field",
-    "boundary": "the correction for isolated systems",
-    "solvent": "the solvation energy",
-}
 _EMPTY = 1e-12  # occupation
 
 
 def require_supported(run: Run) -> PlaneWaveRun:
     waves = run.get(PLANE_WAVES)
     kind = "noncollinear (spinor) runs" if waves.noncollinear else waves.unsupported
+    if waves.exact_exchange and not kind:
+        if len(waves.kpoints) > 1 or np.abs(waves.kpoints).max() > 1e-10:
+            kind = "hybrid functionals with k-points"
+        elif any(pseudo.paw or pseudo.augmentation.any() for pseudo in waves.pseudopotentials):
+            kind = "hybrid functionals with ultrasoft or PAW potentials"
     if kind:
         raise InputError(
             f"energies by atom are not supported for {kind} in plane waves",
-            "Use a collinear run with an LDA or GGA.",
+            "Use a collinear run with an LDA or GGA; or PBE0 or HSE at the Gamma point, with "
+            "norm-conserving pseudopotentials.",
         )
     if waves.moved:
         raise InputError(MOVED_ON, "Run scf at the final geometry.")
@@ -53,14 +54,25 @@ def require_supported(run: Run) -> PlaneWaveRun:
     return waves
 
 
-def decompose(run: Run, request: Request) -> Decomposition:
-    waves, notes = require_supported(run), Notes()
+def _semilocal(waves: PlaneWaveRun, request: Request, notes: Notes) -> Functional:
+    """The run's functional, or the one that its hybrid is built on."""
+    if hybrid := waves.exact_exchange:
+        if (request.xc or hybrid.name).strip().lower() != hybrid.name:
+            raise OptionError(f"this run is the hybrid {hybrid.name}", "Drop --xc.")
+        notes.settings |= {"xc": hybrid.name, "exact_exchange": [hybrid.share, hybrid.screening]}
+        notes.treatment.append(f"functional {hybrid.name}")
+        return functional("pbe")
     xc = request.functional(waves.functional, notes)
     if xc.exact_exchange or xc.needs_tau:
         raise InputError(
-            "hybrid functionals and meta-GGAs are not supported in plane waves",
-            "Use an LDA or GGA.",
+            f"{xc.name} is a hybrid or a meta-GGA, and this run is neither", "Check --xc."
         )
+    return xc
+
+
+def decompose(run: Run, request: Request) -> Decomposition:
+    waves, notes = require_supported(run), Notes()
+    xc = _semilocal(waves, request, notes)
     grid, ions = run.get(DENSITY), IonicFields(waves, run.get(FOURIER_DENSITY))
     kinetic, nonlocal_shares = _sum_over_states(waves, run.get(WAVES), ions.shape)
     n, spin = grid.values, grid.spin[0] if grid.spin else None
@@ -70,6 +82,12 @@ def decompose(run: Run, request: Request) -> Decomposition:
         n * ions.hartree_potential() / 2,
         xc_energy_density(xc, n + ions.core_density(), spin, grid.steps),
     ]
+    if hybrid := waves.exact_exchange:
+        replaced = pbe_exchange(hybrid.screening)
+        fields[3] += hybrid.share * (
+            exchange_density(waves, run.get(WAVES), ions.shape)
+            - xc_energy_density(replaced, n + ions.core_density(), spin, grid.steps)
+        )
     partitioned = request.partition.share(GridSpace(run, grid), notes, fields)
     shares = partitioned.fields
     terms = {
@@ -83,6 +101,9 @@ def decompose(run: Run, request: Request) -> Decomposition:
     if waves.symmetry is not None:
         terms = {name: waves.symmetry.average(values) for name, values in terms.items()}
 
+    atomic, left = atomic_terms(run, xc)
+    terms |= atomic
+
     system = cores.with_user_values(waves.system, request.valence, request.charge)
     cores.check_charge(system, grid.integral(), 1e-5 * max(waves.electrons, 10), notes)
     found = Decomposition(system, partitioned.components, terms, notes)
@@ -90,7 +111,7 @@ def decompose(run: Run, request: Request) -> Decomposition:
     found.bases = [f"cutoffs of {2 * waves.cutoffs[0]:g} and {2 * waves.cutoffs[1]:g} Ry"] * len(
         system
     )
-    _compare_with_program(waves, found)
+    _compare_with_program(waves, found, left)
     return found
 
 
@@ -130,12 +151,15 @@ def _sum_over_states(
     return np.sum(parts, axis=0) / (2 * waves.volume), energies
 
 
-def _compare_with_program(waves: PlaneWaveRun, found: Decomposition) -> None:
-    own, notes = waves.own_energy, found.notes
+def _compare_with_program(waves: PlaneWaveRun, found: Decomposition, left: dict[str, str]) -> None:
+    own, notes, names = waves.own_energy, found.notes, " and ".join(left.values())
     if not own:
         notes.warnings.append(
             "The run wrote no total energy (calculation='nscf'), so the terms are unchecked."
         )
+        if left:
+            found.summary["remainder_of"] = list(left)
+            notes.warnings.append(f"The atomic totals leave out a remainder, {names}.")
         return
     found.summary["program_energy"] = own["total"] + own.get("smearing", 0.0)
     if "smearing" in own:
@@ -146,18 +170,19 @@ def _compare_with_program(waves: PlaneWaveRun, found: Decomposition) -> None:
     advice = "Check --xc, and that the run converged tightly and its files belong together."
     if waves.approximations:
         advice = f"The run used {' and '.join(waves.approximations)}, which the terms here lack."
-    left = [name for name in waves.extra_terms if name in _EXTRA_TERMS]
-    if waves.extra_terms:  # the Makov-Payne correction is not in the total, and leaves nothing
-        found.summary |= {"remainder": own["total"] - total, "remainder_of": left}
+    if waves.extra_terms:
+        found.summary |= {"remainder": own["total"] - total, "remainder_of": list(left)}
     if not left:
         notes.check("total energy", total, own["total"], tolerance, advice, "hartree")
         return
-    names = " and ".join(_EXTRA_TERMS[name] for name in left)
     notes.warnings.append(
         f"A remainder of {own['total'] - total:.6f} hartree, {names}, belongs to no atom: the "
         "atomic totals leave it out."
     )
-    for name in ("xc",) if "boundary" in waves.extra_terms else ("hartree", "xc", "ion"):
+    comparable = [] if "boundary" in left else ["hartree", "ion"]
+    for name in sorted(
+        comparable + ["xc"] * (not waves.exact_exchange), key=list(found.terms).index
+    ):
         notes.check(
             f"{name} energy", found.terms[name].sum(), own[name], tolerance, advice, "hartree"
         )

@@ -15,6 +15,7 @@ from chargetool.numerics.lattices.ewald import coulomb_matrix
 from chargetool.quantities.valence import ByAtom
 
 TERMS = ("kinetic", "local", "nonlocal", "hartree", "xc", "ion")
+ATOMIC_TERMS = ("one_centre", "hubbard", "dispersion")  # only where a run has them
 
 
 @dataclass(frozen=True)

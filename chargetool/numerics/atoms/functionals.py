@@ -169,6 +169,20 @@ def _libxc_flags(libxc: Any, number: int) -> int:
     return flags
 
 
+def pbe_exchange(screening: float) -> Functional:
+    """What a hybrid of PBE replaces: its exchange, or the part of range 1 / `screening`."""
+    if not screening:
+        return Functional("pbe exchange", partial(_semilocal, None, _BUILT_IN["pbe"][1]), True)
+    libxc = import_extra("pyscf.dft.libxc", "gaussian", "the functional HSE")
+
+    def energy(density: Array, gradient: Array, tau: Array | None) -> Array:
+        variables = np.concatenate([density[:, None], gradient], axis=1)
+        found = libxc.eval_xc("gga_x_wpbeh,", variables, spin=1, deriv=0, omega=screening)
+        return found[0] * density.sum(axis=0)
+
+    return Functional("screened pbe exchange", energy, True)
+
+
 def functional(name: str) -> Functional:
     name = name.strip().lower()
     if name in _BUILT_IN:

@@ -52,7 +52,7 @@ class CartesianBasis:
 
     def __init__(self, shells: Sequence[Shell], positions: Array) -> None:
         self._env = [0.0] * _RESERVED + positions.ravel().tolist()
-        self._mol = mol = pyscf_module("gto").Mole()
+        self.mol = mol = pyscf_module("gto").Mole()
         atm = [[0, _RESERVED + 3 * atom, 1, 0, 0, 0] for atom in range(len(positions))]
         bas = [
             [
@@ -104,7 +104,7 @@ class CartesianBasis:
         functions = np.flatnonzero(np.repeat(near, self._lengths))
         if not len(functions):
             return functions, np.zeros((1 + 3 * gradients, len(points), 0))
-        mol = self._mol.view(type(self._mol))
+        mol = self.mol.view(type(self.mol))
         mol._bas = mol._bas[near]
         name = "GTOval_cart_deriv1" if gradients else "GTOval_cart"
         return functions, mol.eval_gto(name, points).reshape(-1, len(points), len(functions))
@@ -112,14 +112,14 @@ class CartesianBasis:
     def values(self, points: Array, gradients: bool = False) -> Array:
         """(1 or 4, points, functions): the values, then their x, y and z derivatives."""
         name = "GTOval_cart_deriv1" if gradients else "GTOval_cart"
-        return self._mol.eval_gto(name, points).reshape(-1, len(points), self.size)
+        return self.mol.eval_gto(name, points).reshape(-1, len(points), self.size)
 
     def coulomb(self, points: Array, omega: float = 0.0) -> Array:
         """(functions, functions, points): the integral of m(r) n(r) / |r - point|.
 
         With omega, of the long-range part erf(omega r) / r alone.
         """
-        mol = self._mol.view(type(self._mol))
+        mol = self.mol.view(type(self.mol))
         mol._env = mol._env.copy()  # omega is stored there, and other threads use it
         with mol.with_range_coulomb(omega):
             return mol.intor("int1e_grids", grids=np.ascontiguousarray(points), hermi=1).T
@@ -129,9 +129,17 @@ class CartesianBasis:
         parts = np.array_split(points, 1 + len(points) // self.coulomb_block)
         return np.concatenate([np.tensordot(density, self.coulomb(part), 2) for part in parts])
 
+    def pair_energies(self, matrices: Sequence[Array], omega: float, exchange: bool) -> Array:
+        """Half of (rho|rho) for the matrices' sum; and, if asked, their exchange energy."""
+        solver = pyscf_module("scf.hf").SCF(self.mol)
+        solver.direct_scf_tol = 1e-10
+        j, k = solver.get_jk(self.mol, np.array(matrices), with_k=exchange, omega=omega or None)
+        hartree = np.vdot(j.sum(axis=0), np.sum(matrices, axis=0))
+        return np.array([hartree, -np.vdot(k, np.array(matrices)) if exchange else 0.0]) / 2
+
     def ecp_matrix(self, terms: Sequence[tuple[int, int, int, Array, Array]]) -> Array:
         """For terms (atom, l, power, exponents, coefficients)."""
-        mol = self._mol.copy()
+        mol = self.mol.copy()
         rows = [
             [atom, l, len(a), power, 0, *self._store(a, c), 0] for atom, l, power, a, c in terms
         ]

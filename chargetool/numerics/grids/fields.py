@@ -65,32 +65,37 @@ def hartree_potential(density: Array, steps: Array, periodic: bool) -> Array:
     return potential[tuple(map(slice, density.shape))]
 
 
+def xc_at_points(xc: Functional, density: Array, slopes: Array | None) -> Array:
+    """n eps(|n|): a density that dips below zero keeps its sign, as in plane-wave programs.
+
+    For Pauli components (1 or 2, points) and their gradients (1 or 2, 3, points).
+    """
+    polarised = len(density) > 1
+    total, m = density[0], density[1] if polarised else 0.0
+    n, gradients = np.abs(total), None
+    if slopes is not None:
+        difference = slopes[1] if polarised else 0.0
+        gradients = np.array([slopes[0] + difference, slopes[0] - difference]) / 2
+        if polarised and xc.unclipped is not None:
+            return xc.unclipped(np.array([total + m, total - m]) / 2, gradients)
+        gradients *= n > _NO_GRADIENT
+    m = np.clip(m, -n, n)
+    return np.sign(total) * xc.energy(np.array([n + m, n - m]) / 2, gradients, None)
+
+
 def xc_energy_density(xc: Functional, total: Array, spin: Array | None, steps: Array) -> Array:
-    """n eps(|n|): a density that dips below zero keeps its sign, as in plane-wave programs."""
-    slopes = None
+    components, slopes = [part for part in (total, spin) if part is not None], []
     if xc.needs_gradient:
         require_memory(110 * total.size, "the gradient of the density")
-        slopes = [
-            gradient(part, steps).reshape(3, -1) for part in (total, spin) if part is not None
-        ]
-    flat = total.ravel()
-    flat_spin = None if spin is None else spin.ravel()
+        slopes = [gradient(part, steps).reshape(3, -1) for part in components]
+    flat = [part.ravel() for part in components]
 
     def block(start: int) -> Array:
-        part = slice(start, start + _BLOCK)
-        n = np.abs(flat[part])
-        m = 0.0 if flat_spin is None else flat_spin[part]
-        gradients = None
-        if slopes is not None:
-            both, difference = slopes[0][:, part], slopes[1][:, part] if len(slopes) > 1 else 0.0
-            gradients = np.array([both + difference, both - difference]) * (
-                0.5 * (n > _NO_GRADIENT)
-            )
-            if flat_spin is not None and xc.unclipped is not None:
-                spins = np.array([flat[part] + m, flat[part] - m]) / 2
-                return xc.unclipped(spins, np.array([both + difference, both - difference]) / 2)
-        m = np.clip(m, -n, n)
-        return np.sign(flat[part]) * xc.energy(np.array([n + m, n - m]) / 2, gradients, None)
+        density, gradients = (
+            np.array([part[..., start : start + _BLOCK] for part in parts])
+            for parts in (flat, slopes)
+        )
+        return xc_at_points(xc, density, gradients if slopes else None)
 
     parts = map_threads(block, range(0, total.size, _BLOCK), "exchange and correlation")
     return np.concatenate(list(parts)).reshape(total.shape)

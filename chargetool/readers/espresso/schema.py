@@ -15,6 +15,7 @@ from chargetool.limits import require_count
 from chargetool.model.planewave import PlaneWaveRun, Pseudopotential
 from chargetool.model.symmetry import Symmetry
 from chargetool.model.system import System
+from chargetool.readers.espresso import corrections
 from chargetool.readers.espresso.functional_names import functional_name, is_meta_gga
 from chargetool.readers.espresso.species import read_species
 from chargetool.readers.parsing.files import COPY_AGAIN
@@ -83,6 +84,7 @@ def read_schema(path: Path) -> Schema:
     require_count("grid points", math.prod(shape), path)
     unit = 2 * np.pi / parse_number(structure.attrib["alat"], path)
     orbitals = text_of(bands, "num_of_atomic_wfc") or structure.get("num_of_atomic_wfc", "0")
+    hybrid = corrections.read_exact_exchange(xml)
     run = PlaneWaveRun(
         system,
         [] if lack else pseudopotentials,
@@ -104,7 +106,10 @@ def read_schema(path: Path) -> Schema:
         functional=functional_name(text_of(output, "dft/functional")),
         own_energy=_own_energy(xml, output),
         extra_terms=_extra_terms(xml.root, pseudopotentials),
-        unsupported=_unsupported(output),
+        hubbard=corrections.read_hubbard(xml, [names[kind] for kind in species], 1 + lsda),
+        dispersion=corrections.read_dispersion(xml),
+        exact_exchange=None if isinstance(hybrid, str) else hybrid,
+        unsupported=hybrid if isinstance(hybrid, str) else _unsupported(output),
         approximations=_approximations(xml.root),
         cutoffs=(xml.number(output, "basis_set/ecutwfc"), xml.number(output, "basis_set/ecutrho")),
         moved=moved,
@@ -208,8 +213,6 @@ def _extra_terms(root: Element, pseudopotentials: list[Pseudopotential]) -> tupl
 
 
 def _unsupported(output: Element) -> str | None:
-    if output.find("dft/hybrid") is not None:
-        return "hybrid functionals"
     if is_meta_gga(text_of(output, "dft/functional")):
         return "meta-GGA functionals"
     if text_of(output, "dft/vdW/non_local_term").lower() not in ("", "none"):

@@ -63,6 +63,8 @@ SMALL = f"ibrav=1, celldm(1)=7, ecutwfc=8, {SMEAR}"
 COUPLED = f"{SMALL}, noncolin=.true., lspinorb=.true., nbnd=10"
 OPEN = f"ecutwfc=10, ecutrho=160, nspin=2, starting_magnetization(1)=0.5, {SMEAR}, ibrav=8"
 PAW = "ibrav=1, celldm(1)=7, ecutwfc=20, ecutrho=120, nspin=2"
+HYBRID = "ibrav=8, a=3.7, b=3.9, c=4.1, ecutwfc=10, input_dft="
+DOUBLET, PLAIN = "nspin=2, tot_magnetization=1", "x_gamma_extrapolation=.false."
 
 # name: &system, atoms in fractions, k-mesh
 RUNS = {
@@ -91,6 +93,22 @@ RUNS = {
     "stopped": (SMALL, ["Si 0 0 0", "H 0.3 0.25 0.1"], None),
     "makov-payne": (f"{SMALL}, assume_isolated='mp', tot_charge=1", SIH3, None),
     "paw": (f"{PAW}, tot_magnetization=1", ["O 0.1 0.1 0.1", "H 0.3 0.25 0.2"], None),
+    "pbe0": (f"{HYBRID}'pbe0'", [*SIH3, "H 0.75 0.75 0.75"], None),
+    "pbe0-spin": (f"{HYBRID}'pbe0', {DOUBLET}, {PLAIN}, ecutfock=24", SIH3, "1 1 1 0 0 0"),
+    "pbe0-cut": (
+        f"{HYBRID}'pbe0', {PLAIN}, exxdiv_treatment='vcut_spherical', {DOUBLET}",
+        SIH3,
+        None,
+    ),
+    "hse": (f"{HYBRID}'hse', {PLAIN}, screening_parameter=0.2", [*SIH3, "H 0.75 0.75 0.75"], None),
+    "hse-spin": (f"{HYBRID}'hse', {DOUBLET}, exx_fraction=0.4", SIH3, None),
+    "hubbard": (
+        f"{PAW}, tot_magnetization=1, tot_charge=1, lda_plus_u=.true., Hubbard_U(1)=4, "
+        "Hubbard_J0(1)=1, "
+        "Hubbard_alpha(1)=0.3, Hubbard_beta(1)=0.2, vdw_corr='grimme-d3', dftd3_version=6",
+        ["O 0.1 0.1 0.1", "H 0.3 0.25 0.2", "H 0.13 0.02 0.86"],
+        None,
+    ),
 }
 CONTROL = {"stopped": "calculation='relax', nstep=1"}
 
