@@ -37,7 +37,7 @@ if TYPE_CHECKING:
     from chargetool.readers.results import read_result
     from chargetool.readers.slater_koster import read_skf
     from chargetool.reports.document import to_dict
-    from chargetool.reports.output import plot, write
+    from chargetool.reports.output import plot, write, write_points
 
 __all__ = [
     "ChargetoolError",
@@ -68,6 +68,7 @@ __all__ = [
     "to_dict",
     "voronoi",
     "write",
+    "write_points",
 ]
 
 _HOMES = {
@@ -83,6 +84,7 @@ _HOMES = {
     "read_skf": "readers.slater_koster",
     "to_dict": "reports.document",
     "write": "reports.output",
+    "write_points": "reports.output",
 }
 
 

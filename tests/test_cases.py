@@ -26,6 +26,7 @@ DOUBTFUL = {
     "half-occupations": "doubled",
     "psi4-ecp": "basis has no core",
     "^field-": "",
+    "hueckel|conformers": "buried",
 }
 
 

@@ -14,11 +14,23 @@ def _named_charge(text: str) -> tuple[str, float]:
     return name, values.finite(value)
 
 
+def _equivalent(text: str) -> list[int] | str:
+    return "auto" if text.strip().lower() == "auto" else values.atom_list(text)
+
+
+def _site(text: str) -> list[float]:
+    if len(parts := text.split(",")) != 3:
+        raise ValueError("a site has three coordinates")
+    return list(map(values.finite, parts))
+
+
 def compute(inputs: tuple[str, ...], settings: Settings) -> chargetool.Result:
-    run = Reader(settings).main(inputs)
-    points_unit = settings.pop("points_unit")
-    if settings["points"]:
-        settings["points"] = chargetool.read_points(settings["points"], length_unit=points_unit)
+    reader, unit = Reader(settings), settings.pop("points_unit")
+    run = reader.main(inputs)
+    settings["conformers"] = list(map(reader.open, settings["conformers"]))
+    # As with any option, of several for one geometry the last counts.
+    files = settings["points"] if settings["conformers"] else settings["points"][-1:]
+    settings["points"] = [chargetool.read_points(path, length_unit=unit) for path in files]
     fragments = settings["fragments"] = dict(settings["fragments"] or {})
     for name in settings["fragment_charges"] or {}:
         with suppress(ValueError):  # a list of atoms is a fragment of that name
@@ -47,7 +59,9 @@ command = MethodCommand(
         option(
             "--points",
             type=options.PATH,
-            help="Fit on these points: x y z in angstrom, then optionally the potential.",
+            multiple=True,
+            help="Fit on these points: x y z in angstrom, then optionally the potential. With "
+            "--conformer, once for each geometry.",
         ),
         option(
             "--points-unit",
@@ -57,10 +71,27 @@ command = MethodCommand(
         option("--resp", is_flag=True, help="The two-stage restrained fit."),
         option(
             "--equivalent",
-            type=Parsed("2,3", values.atom_list),
-            metavar="2,3",
+            type=Parsed("2,3 or auto", _equivalent),
+            metavar="2,3|auto",
             multiple=True,
-            help="Atoms that share one charge. Repeatable.",
+            help="Atoms that share one charge; auto ties those that the bonds cannot tell apart. "
+            "Repeatable.",
+        ),
+        option(
+            "--conformer",
+            "conformers",
+            type=options.PATH,
+            metavar="RUN",
+            multiple=True,
+            help="A further geometry of the same atoms, for one joint fit. Repeatable.",
+        ),
+        option(
+            "--site",
+            "sites",
+            type=Parsed("X,Y,Z", _site),
+            metavar="X,Y,Z",
+            multiple=True,
+            help="A further charge off the nuclei, in angstrom. Repeatable.",
         ),
         options.assignments(
             "--fragment-charge",
@@ -89,7 +120,17 @@ command = MethodCommand(
     structure with --points. Periodic fits use Ewald potentials and a free constant.""",
     epilog=examples(
         "esp methanol.molden --resp",
+        "esp anti.fchk --conformer gauche.fchk --resp --equivalent auto",
         "esp LOCPOT --equivalent 1-4 -o framework.cif",
         "esp v.cube --periodic --potential electron-energy --unit rydberg",
     ),
+    outputs=[
+        option(
+            "--write-points",
+            type=options.PATH,
+            multiple=True,
+            help="Also write the points and their potential, as --points reads them; once for "
+            "each geometry.",
+        )
+    ],
 )

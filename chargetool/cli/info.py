@@ -32,7 +32,7 @@ def command(inputs: tuple[str, ...], input_format: str | None, format: str) -> N
         print(file=stream)
         for name, state in commands.items():
             verdict = "ready" if state["ready"] else f"no: {state['missing']}"
-            verdict += ", with tables from --skf" if name == "scc" else ""
+            verdict += ": an estimate, or with tables from --skf" if name == "scc" else ""
             print(console.hanging(name, verdict), file=stream)
 
 

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -38,11 +38,17 @@ class MethodCommand(click.Command):
     """`compute` and `method_options` are all that `batch` needs to know of a method."""
 
     def __init__(
-        self, name: str, compute: Compute, method_options: options.Options, help: str, epilog: str
+        self,
+        name: str,
+        compute: Compute,
+        method_options: options.Options,
+        help: str,
+        epilog: str,
+        outputs: Sequence[click.Option] = (),
     ) -> None:
         self.compute = compute
         self.method_options = method_options
-        params = [options.INPUTS, *method_options, *options.OUTPUT]
+        params = [options.INPUTS, *method_options, *outputs, *options.OUTPUT]
         super().__init__(name, callback=self._run, params=params, help=help, epilog=epilog)
 
     def _run(
@@ -57,6 +63,7 @@ class MethodCommand(click.Command):
         strict: bool,
         quiet: bool,
         threads: int | None,
+        write_points: tuple[str, ...] = (),
         **settings: Any,
     ) -> None:
         if threads:
@@ -70,9 +77,13 @@ class MethodCommand(click.Command):
             raise OptionError("--table chooses what a CSV file holds", "Give --format csv too.")
         if plot:
             reports.plot_format(plot)
-        if plot and output and os.path.realpath(plot) == os.path.realpath(output):
-            raise OptionError("-o and --plot name one file", "Give two.")
-        targets = [path for path in (output, plot) if path]
+        targets = [path for path in (output, plot, *write_points) if path]
+        if len(set(map(os.path.realpath, targets))) < len(targets):
+            raise OptionError("two outputs name one file", "Give each its own.")
+        if write_points:
+            settings["keep_points"] = True
+            if len(write_points) != 1 + len(settings["conformers"]):
+                raise OptionError("--write-points takes one geometry", "Give it once for each.")
         for target in targets:
             require_writable(target)
 
@@ -88,6 +99,8 @@ class MethodCommand(click.Command):
             reports.render(result, stream, chosen, table, energy_unit, verbose)
         if plot:
             reports.plot(result, plot, energy_unit=energy_unit)
+        for points, path in zip(result.points, write_points):
+            reports.write_points(points, path)
         if strict and not result.passed:
             failed = ", ".join(check.name for check in result.checks if not check.passed)
             console.say("error", f"{', '.join(result.inputs)}: failed under --strict: {failed}")

@@ -6,13 +6,25 @@ from chargetool.cli.method import MethodCommand, Reader, Settings, examples
 
 
 def compute(inputs: tuple[str, ...], settings: Settings) -> chargetool.Result:
-    return chargetool.mulliken(Reader(settings).main(inputs), **settings)
+    reader = Reader(settings)
+    run, parts = reader.main(inputs), settings.pop("fragment_orbitals")
+    return chargetool.mulliken(run, fragment_orbitals=list(map(reader.open, parts)), **settings)
+
+
+FRAGMENT_ORBITALS = options.option(
+    "--fragment-orbitals",
+    type=options.PATH,
+    metavar="RUN",
+    multiple=True,
+    help="A fragment's own run, at the same positions and in the same basis. Repeat it to cover "
+    "all atoms; adds the populations of the fragments' orbitals.",
+)
 
 
 command = MethodCommand(
     "mulliken",
     compute,
-    [*options.POPULATIONS, options.ORBITAL_PAIRS],
+    [*options.POPULATIONS, options.ORBITAL_PAIRS, FRAGMENT_ORBITALS],
     help="""Mulliken populations and Mayer bond orders.
 
     INPUT is a run in a basis of local orbitals, or a plane-wave run to project on them. Bare
@@ -20,6 +32,7 @@ command = MethodCommand(
     epilog=examples(
         "mulliken run.molden --by shell --bonds",
         "mulliken run.fchk --states homo-1:lumo --fragment ligand=2-7",
+        "mulliken ab.molden --fragment-orbitals a.molden --fragment-orbitals b.molden",
         "mulliken --overlap S.npy --density P.npy --orbitals ao.txt --structure m.xyz",
     ),
 )

@@ -14,7 +14,10 @@ Options = list[click.Parameter]
 MATRIX_OPTIONS = ("overlap", "density", "hamiltonian", "orbitals", "structure")
 PATH = click.Path(readable=False)  # a missing file is our error, with exit status 1
 # The settings that name files; `batch` fills in {dir} in them.
-PATH_OPTIONS = ("spin_density", "points", "skf", "terms", "reference", *MATRIX_OPTIONS)
+PATH_OPTIONS = (
+    *("spin_density", "points", "skf", "terms", "reference", "conformers", "fragment_orbitals"),
+    *MATRIX_OPTIONS,
+)
 LENGTHS = ("bohr", "angstrom")
 
 

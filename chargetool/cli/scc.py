@@ -61,9 +61,11 @@ command = MethodCommand(
     ],
     help="""Self-consistent tight-binding charges, energy and forces.
 
-    INPUT is a geometry, for the Slater-Koster tables of --skf (second-order SCC-DFTB). Bare H0
-    and S matrices, with --hubbard and --valence, can take the place of both.""",
+    INPUT is a geometry. By itself it gets an estimate from extended Hueckel theory; with the
+    Slater-Koster tables of --skf, second-order SCC-DFTB. Bare H0 and S matrices, with
+    --hubbard and --valence, can take the place of both.""",
     epilog=examples(
+        "scc molecule.xyz",
         "scc caffeine.xyz --skf mio-1-1 --forces",
         "scc POSCAR --skf pbc-0-3 --kpts 4 4 4 --temperature 300",
         "scc --hamiltonian H.npy --overlap S.npy --orbitals ao.txt \\\n"

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from chargetool.arrays import Array
 from chargetool.model.notes import Notes
 from chargetool.model.orbitals import Channel
 from chargetool.model.system import System
+from chargetool.numerics.atoms.spherical import RadialDensity
 from chargetool.numerics.gaussians.shells import Shell
 
 
@@ -38,5 +39,7 @@ class GaussianWavefunction:
     functional: str | None = None  # where the file can be trusted to name it
     correlated: str | None = None  # the method of a post-Hartree-Fock density
     ecp: Sequence[EcpTerm] = ()
+    cores: Mapping[int, RadialDensity] = field(default_factory=dict)  # by atom, where stored
+    primitive: bool = False  # bare primitives: the contracted basis is gone
     notes: Notes = field(default_factory=Notes)
     alternative: GaussianWavefunction | None = None  # another reading, of another total charge

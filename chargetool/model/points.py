@@ -15,3 +15,4 @@ class Points:
     potential: Array | None = None  # (points,) hartree/e
     name: str = "points"
     unit: str | None = None  # of the potential, where a header names one; --unit must confirm it
+    restraint_scale: float | None = None  # for RESP, in points that `write_points` wrote

@@ -9,6 +9,7 @@ from typing import Any
 from chargetool.arrays import Array
 from chargetool.errors import InputError
 from chargetool.model.notes import Check
+from chargetool.model.points import Points
 from chargetool.model.system import System
 from chargetool.units import BOHR, DEBYE_PER_AU
 
@@ -78,6 +79,7 @@ class Result:
     samples: Table = field(default_factory=dict)  # "given" and "fitted" values of a fit, for plots
     title: str = ""  # "Löwdin charges"
     description: str = ""  # what was read, and how it was treated
+    points: tuple[Points, ...] = ()  # of a fit with `keep_points`, one set for each geometry
 
     @property
     def passed(self) -> bool:

@@ -62,7 +62,17 @@ def read_points(path: PathLike, *, length_unit: str | None = None) -> Points:
         raise InputError("a number is absurdly large", _LAYOUT, file)
     potential = columns[:, 3] if columns.shape[1] == 4 else None
     positions = columns[:, :3] / (1 if length_unit == "bohr" else BOHR)
-    return Points(positions, potential, os.fspath(path), unit)
+    return Points(positions, potential, os.fspath(path), unit, _restraint_scale(heading, file))
+
+
+def _restraint_scale(heading: list[Row], file: Path) -> float | None:
+    for line, cells in heading:
+        if "restraint_scale" in cells[:-1]:
+            (scale,) = parse_words(cells[cells.index("restraint_scale") + 1], file, line)
+            if not 0 < scale < 1e6:
+                raise InputError("restraint_scale is out of range", "Remove the line.", file, line)
+            return float(scale)
+    return None
 
 
 def _stated_unit(heading: list[Row], length_unit: str | None, file: Path) -> str | None:

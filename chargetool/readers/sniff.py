@@ -60,6 +60,10 @@ def primitives(head: Head) -> bool:
     return head.has_line(r"\w+ +\d+ MOL ORBITALS +\d+ PRIMITIVES|<Number of Primitives>")
 
 
+def kf(head: Head) -> bool:
+    return head.raw.startswith(b"SUPERINDEX")
+
+
 def scfout(head: Head) -> bool:
     return any(is_scfout_header(head.integers(6, order)) for order in "<>") and len(head.raw) > 99
 

@@ -109,6 +109,16 @@ FORMATS = (
         ("*.chk",),
     ),
     Format(
+        "adf",
+        "ADF",
+        "gaussian.adf",
+        "ADF adf.rkf, TAPE21 or x.results (extra adf)",
+        GAUSSIANS,
+        "any run without spin-orbit coupling",
+        sniff.kf,
+        ("adf.rkf", "tape21", "*.t21", "*.results"),
+    ),
+    Format(
         "molden",
         "Molden file",
         "gaussian.molden",
@@ -165,7 +175,7 @@ FORMATS = (
         "structures.plain",
         "XYZ, gen, POSCAR, or anything that ASE reads",
         (POTENTIAL,),  # through --points
-        "any program; esp needs --points with potentials, scc needs --skf",
+        "any program; esp needs --points with potentials",
         sniff.structure,
     ),
 )

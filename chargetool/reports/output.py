@@ -9,11 +9,14 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
+import numpy as np
+
 from chargetool.errors import OptionError, OutputError, require_choice
+from chargetool.model.points import Points
 from chargetool.model.result import Result
 from chargetool.reports.document import to_dict, to_json
 from chargetool.reports.structures import WRITERS
-from chargetool.units import PER_HARTREE
+from chargetool.units import BOHR, PER_HARTREE
 
 TEXT_FORMATS = ("table", "csv", "json")
 PLOT_FORMATS = ("png", "svg", "pdf")
@@ -118,6 +121,16 @@ def write(
     refuse_overwriting(path, result.inputs)
     with atomic_file(path) as stream:
         render(result, stream, chosen, table, energy_unit, verbose)
+
+
+def write_points(points: Points, path: str | os.PathLike[str]) -> None:
+    """Write points and their potential, atomically, as `read_points` reads them."""
+    with atomic_file(path) as stream:
+        stream.write("# x, y and z in angstrom, then the potential in hartree/e\n")
+        if points.restraint_scale is not None:
+            stream.write(f"# restraint_scale {points.restraint_scale:.10f}\n")
+        values = [] if points.potential is None else [points.potential]
+        np.savetxt(stream, np.column_stack([points.positions * BOHR, *values]), "%17.10f")
 
 
 def plot_format(path: str | os.PathLike[str]) -> str:

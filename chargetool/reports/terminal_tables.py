@@ -20,13 +20,14 @@ from chargetool.units import PER_HARTREE, SPELLED
 
 WIDTH = 80
 
-_KEYS = ("symbol", "name", "atom", "l", "label", "state", "spin_channel", "i", "j")
+_KEYS = ("symbol", "name", "atom", "fragment", "l", "label", "state", "spin_channel", "i", "j")
 _TEXT = ("symbol", "name", "atom", "label", "atoms", "quantity")
 _HEADINGS = {"net_population": "net", "overlap_population": "overlap", "spin_channel": "spin"}
 _HEADINGS |= {"symbol": "element", "valence_width": "width", "hirshfeld_charge": "Hirshfeld"}
 _MINOR = ("valence", "population", "net_population")  # beside a charge, where room is short
-_WORTH_SHOWING = {"bond_order": 0.1, "overlap_population": 0.05}
+_WORTH_SHOWING = {"bond_order": 0.1, "overlap_population": 0.05, "gain": 0.01}
 _SHARES = {"weights": "atoms", "shell_weights": "shells", "orbital_weights": "orbitals"}
+_SHARES["fragment_orbital_weights"] = "fragment_orbitals"
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,7 @@ def print_table(console: Console, table: str, document: Document, energy_unit: s
 
 
 def _worth_showing(row: Document) -> bool:
-    scale = 5 if "state" in row else 1  # one state holds a part of a bond
+    scale = 5 if {"state", "i"} <= row.keys() else 1  # one state holds a part of a bond
     limits = [
         scale * abs(row[name]) >= least for name, least in _WORTH_SHOWING.items() if name in row
     ]
@@ -143,6 +144,8 @@ def _columns(
 
 
 def _share_labels(rows: list[Document], atoms: list[str]) -> list[str]:
+    if "fragment" in rows[0]:
+        return [f"{row['fragment']}:{row['label']}" for row in rows]
     if "atom" not in rows[0]:
         return atoms
     parts = [SHELL_LETTERS[row["l"]] if "l" in row else row["label"] for row in rows]

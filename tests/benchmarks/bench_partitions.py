@@ -15,7 +15,7 @@ TARGETS = {
     "ddec6": (3, 800),
 }
 SCALED = ("hirshfeld", "bader", "ddec6")
-BADERKIT = "from baderkit import Bader; print(Bader.from_cube('64.cube').atom_charges)"
+BADERKIT = "from baderkit import Bader; print(Bader.from_cube(charge_grid='64.cube').atom_charges)"
 
 # horton-part on qc-grid's points, as many as ours; PySCF gives it the density.
 HORTON = """

@@ -20,6 +20,7 @@ from chargetool.numerics.lattices.images import distances
 from chargetool.quantities import wavefunction as molecule
 
 _FIT_FROM = 50  # basis functions; with fewer the exact integrals cost no more
+_MOST_PRIMITIVES = 30  # of a shell; Slater functions have more, and put exact totals out of reach
 _FIT_ERROR = 1e-4  # hartree an atom, in the Hartree or exchange energy
 
 
@@ -30,8 +31,8 @@ def require_supported(run: Run) -> GaussianWavefunction:
     undefined = set(np.flatnonzero(reduced).tolist()) - {term.atom for term in found.ecp}
     if undefined:
         raise InputError(
-            f"{system.name(min(undefined))} has an ECP or pseudopotential that the file does not "
-            "define, so its energy cannot be rebuilt",
+            f"{system.name(min(undefined))} has a frozen core, or an ECP or pseudopotential that "
+            "the file does not define, so its energy cannot be rebuilt",
             "Use a PySCF checkpoint or Gaussian's fchk, which hold their ECPs, or an "
             "all-electron run.",
         )
@@ -106,16 +107,20 @@ def _shares(
 
         return request.partition.share(space, notes, fields)
 
-    if basis.size >= _FIT_FROM and can_fit(nuclei.numbers, nuclei.valence):
+    slater = min(len(shell.exponents) for shell in space.wavefunction.shells) > _MOST_PRIMITIVES
+    if (slater or basis.size >= _FIT_FROM) and can_fit(nuclei.numbers, nuclei.valence):
         repulsion, trial = FittedRepulsion(basis, spins, xc.exact_exchange, nuclei), notes.copy()
         shares = shared(repulsion, trial)
-        fitted = shares.fields[3:]
+        fitted, trial.settings["repulsion"] = shares.fields[3:], FITTING_SET
+        if slater:
+            trial.remarks.append("The Hartree and exchange energies are fitted, and not checked.")
+            return shares, trial
         # Exact totals measure the fit without the program's energy, and take its error out.
         errors = repulsion.totals() - fitted.sum(axis=1)
         if np.abs(errors).max() <= _FIT_ERROR * len(nuclei):
             sizes = np.abs(fitted)
             fitted += sizes * (errors / np.maximum(sizes.sum(axis=1), 1e-30))[:, None]
-            trial.settings |= {"repulsion": FITTING_SET, "fit_error": float(np.abs(errors).max())}
+            trial.settings["fit_error"] = float(np.abs(errors).max())
             return shares, trial
     notes.settings["repulsion"] = "exact"
     return shared(ExactRepulsion(basis, spins, xc.exact_exchange), notes), notes

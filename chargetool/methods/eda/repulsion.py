@@ -11,7 +11,7 @@ from chargetool.arrays import Array
 from chargetool.limits import require_memory
 from chargetool.model.system import System
 from chargetool.numerics.gaussians.fitting import FittingSet
-from chargetool.numerics.gaussians.integrals import CartesianBasis
+from chargetool.numerics.gaussians.integrals import CartesianBasis, pyscf_module
 
 Exchange = tuple[tuple[float, float], ...]  # omega and share
 
@@ -60,7 +60,8 @@ class FittedRepulsion(ExactRepulsion):
         require_memory(32 * count * self._set.size, "fitting the products of orbitals")
         self.block = max(64, 2**22 // (count + self._set.size))
 
-        def contract(integrals: Array) -> Array:
+        def contract(packed: Array) -> Array:
+            integrals = pyscf_module("lib").unpack_tril(packed)
             products = [
                 (c.T @ integrals @ c)[:, i, j] * (2 - (i == j))
                 for (_, c), (i, j) in zip(self.orbitals, self._pairs)

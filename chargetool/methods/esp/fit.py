@@ -2,43 +2,41 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from chargetool.arrays import Array
-from chargetool.errors import InputError, OptionError, require_choice
+from chargetool.errors import OptionError, require_choice
 from chargetool.limits import require_memory
+from chargetool.methods.esp.equivalence import equivalent_groups
+from chargetool.methods.esp.geometry import Geometry, Sampling
 from chargetool.methods.esp.guards import check_chemistry
 from chargetool.methods.esp.quality import judge_fit
-from chargetool.methods.esp.resp import resp_charges, restraint_scale, with_equal_charges
-from chargetool.methods.esp.samples import Rows, Sites
-from chargetool.methods.esp.source import PotentialSource
+from chargetool.methods.esp.resp import resp_charges, with_equal_charges
 from chargetool.methods.results import Fragments, make_result
 from chargetool.model.notes import Notes
 from chargetool.model.points import Points
-from chargetool.model.radii import van_der_waals_radii
 from chargetool.model.result import Result
 from chargetool.model.run import Run
 from chargetool.model.system import System
 from chargetool.numerics.algebra import charge_fit
 from chargetool.numerics.algebra.charge_fit import Constraints, NormalEquations
 from chargetool.quantities import valence as cores
-from chargetool.units import BOHR, DEBYE_PER_AU
+from chargetool.units import DEBYE_PER_AU
 
-_FALLBACK_RADIUS = 2.0  # angstrom
-_PLOTTED_POINTS = 3000
-_DENSE_MESH = 8  # times the Merz-Kollman density
+_UNEQUAL = 2e-3  # e
 
 
 def esp(
     run: Run,
     *,
-    points: Points | None = None,
+    points: Points | Sequence[Points] | None = None,
     shells: Sequence[float] = (1.4, 2.0),
     vdw: cores.ByAtom | None = None,
     resp: bool = False,
-    equivalent: Iterable[Iterable[int]] = (),
+    equivalent: str | Iterable[Iterable[int] | str] = (),
     fragment_charges: Mapping[str, float] | None = None,
     dipole: Sequence[float] | None = None,
     potential: str | None = None,
@@ -47,10 +45,14 @@ def esp(
     valence: cores.ByAtom | None = None,
     charge: float | None = None,
     fragments: Fragments | None = None,
+    conformers: Sequence[Run] = (),
+    sites: Sequence[Sequence[float]] = (),
+    keep_points: bool = False,
 ) -> Result:
     """Potential-fitted charges, with the options of `chargetool esp` and in their units.
 
-    `vdw` is in angstrom and `dipole` in debye. `fragment_charges` names some of `fragments`.
+    `vdw` and `sites` are in angstrom and `dipole` in debye. `fragment_charges` names some of
+    `fragments`. `keep_points` fills the result's `points`, one set for each geometry.
     """
     require_choice("--potential", potential, (None, "esp", "electron-energy"))
     require_choice("--unit", unit, (None, "hartree", "rydberg", "ev"))
@@ -59,37 +61,51 @@ def esp(
         raise OptionError(
             f"--shells cannot be {inner:g} {outer:g}", "Give 0 < inner < outer <= 20."
         )
-    groups = [list(group) for group in equivalent]
+    if conformers and (len(sites) or dipole is not None):
+        raise OptionError(
+            "--site and --dipole describe one geometry, and do not go with --conformer",
+            "Drop them; sites can be X atoms in each structure.",
+        )
+    runs = [run, *conformers]
+    given: Sequence[Points | None] = [points] if isinstance(points, Points) else points or ()
+    if len(given) not in (0, len(runs)):
+        raise OptionError(
+            f"there are {len(given)} --points for {len(runs)} geometries",
+            "Give one each, in order.",
+        )
     fragments = {name: list(atoms) for name, atoms in (fragments or {}).items()}
+    sampling = Sampling(
+        (inner, outer), vdw, sites, potential, unit, periodic, valence, charge, keep_points
+    )
+    geometries = [Geometry(*pair, sampling) for pair in zip(runs, given or [None] * len(runs))]
+    first = geometries[0]
+    system, notes, carriers = first.system, first.notes, first.carriers
 
     with run.blamed():
-        source = PotentialSource(run, points, periodic, valence, charge)
-        system, notes = source.system, source.notes
-        real = ~system.ghosts
-        sites = _sites(system, vdw, inner, outer, notes)
+        for other in geometries[1:]:
+            other.require_like(first)
         rows, targets = _constraint_rows(system, fragments, fragment_charges, dipole, notes)
-        untied = Constraints(rows[:, real], targets)
-        tied = _tied_sites(groups, system, notes)
+        untied = Constraints(rows[:, carriers], targets)
+        tied = _tied_sites([equivalent] if isinstance(equivalent, str) else equivalent, first)
         constraints = with_equal_charges(untied, tied)
-        equations, shown = _accumulate(source.rows(sites, potential, unit), sites)
+        for geometry in geometries:
+            geometry.sample()
+        equations = NormalEquations.joined([geometry.equations for geometry in geometries])
 
         notes.settings["resp"] = resp
         notes.treatment.append(f"{'RESP' if resp else 'free'} fit on {equations.points} points")
         if resp:
-            density = restraint_scale(sites, equations.points)
-            if points and density > _DENSE_MESH:
-                notes.warnings.append(
-                    f"These are {density:.0f} times the points that RESP's constants assume, which "
-                    "all but switches the restraint off. Thin them, or drop --points."
-                )
-            scale = notes.settings["restraint_scale"] = 1.0 if points else density
-            fitted = resp_charges(equations, untied, tied, sites, scale)
+            scale = sum(geometry.restraint_scale() for geometry in geometries)
+            notes.settings["restraint_scale"] = scale
+            fitted = resp_charges(equations, untied, tied, first.sites, scale)
+            _remark_on_unequal_twins(fitted, first)
         else:
             fitted = charge_fit.solve(equations, constraints)
+        _join_notes(geometries)
         charges = np.zeros(len(system))
-        charges[real] = fitted
-        summary = judge_fit(equations, constraints, fitted, system, notes, resp)
-        check_chemistry(fitted, sites.system, notes)
+        charges[carriers] = fitted
+        summary = judge_fit(equations, constraints, fitted, system, carriers, notes, resp)
+        check_chemistry(fitted, first.sites.system, notes)
         summary["dipole"] = charges @ system.positions
         if system.cell is not None or system.charge:
             notes.remarks.append("The dipole is that of the atoms as listed, about the origin.")
@@ -97,35 +113,50 @@ def esp(
         columns = {"charge": charges}
         if system.valence_known:
             columns = {"population": system.valence - charges} | columns
-        samples = {"given": shown[1], "fitted": shown[0] @ fitted + equations.constant(fitted)}
-        return make_result("esp", run, system, columns, notes, fragments, None, summary, samples)
+        plotted = np.hstack([geometry.plotted(fitted) for geometry in geometries])
+        samples = dict(zip(("given", "fitted"), plotted))
+        result = make_result("esp", run, system, columns, notes, fragments, None, summary, samples)
+    return replace(result, points=tuple(each.points() for each in geometries if keep_points))
 
 
-def _sites(
-    system: System, vdw: cores.ByAtom | None, inner: float, outer: float, notes: Notes
-) -> Sites:
-    radii = cores.with_values(van_der_waals_radii(system.numbers), system, vdw, "--vdw")
-    real = ~system.ghosts
-    if unlisted := sorted(set(np.array(system.symbols)[np.isnan(radii) & real])):
-        notes.warnings.append(
-            f"No van der Waals radius is tabulated for {', '.join(unlisted)}; "
-            f"{_FALLBACK_RADIUS} angstrom was used. Set it with --vdw."
+def _join_notes(geometries: list[Geometry]) -> None:
+    notes, others = geometries[0].notes, geometries[1:]
+    for other in others:
+        name = other.run.name
+        notes.warnings += [f"Conformer {name}: {text}" for text in other.notes.warnings]
+        notes.checks += [replace(c, name=f"{c.name} of {name}") for c in other.notes.checks]
+    if others:
+        notes.settings["conformers"] = [other.run.name for other in others]
+        notes.treatment.append(f"{len(geometries)} geometries, of which the first is shown")
+
+
+def _tied_sites(equivalent: Iterable[Iterable[int] | str], geometry: Geometry) -> list[Array]:
+    """The groups of --equivalent, as places among what carries a charge."""
+    carriers, tied = geometry.carriers, []
+    numbers, place = np.flatnonzero(carriers) + 1, np.cumsum(carriers) - 1
+    listed: list[list[int]] = []
+    for group in equivalent:
+        if isinstance(group, str):
+            require_choice("--equivalent", group, ("auto",))
+            listed += [numbers[own].tolist() for own in equivalent_groups(geometry.sites.system)]
+        else:
+            listed.append(list(group))
+    for group in listed:
+        atoms = cores.atom_indices(group, geometry.system, "--equivalent")
+        tied.append(place[atoms[carriers[atoms]]])
+    geometry.notes.settings |= {"equivalent": listed} if listed else {}
+    return tied
+
+
+def _remark_on_unequal_twins(fitted: Array, geometry: Geometry) -> None:
+    groups = equivalent_groups(geometry.sites.system)
+    worst = max(groups, key=lambda group: np.ptp(fitted[group]), default=None)
+    if worst is not None and (spread := np.ptp(fitted[worst])) > _UNEQUAL:
+        names = ", ".join(map(geometry.system.name, np.flatnonzero(geometry.carriers)[worst][:4]))
+        geometry.notes.remarks.append(
+            f"Atoms that the bonds cannot tell apart ({names}) differ by up to {spread:.3f} e. For "
+            "a force field, tie them with --equivalent auto."
         )
-    radii = np.nan_to_num(radii, nan=_FALLBACK_RADIUS)
-    if not ((radii > 0) & (radii < 10)).all():
-        raise OptionError("--vdw is out of range", "Give radii between 0 and 10 angstrom.")
-    notes.settings["vdw"] = cores.as_setting(radii, system)
-    atoms = System(system.numbers[real], system.positions[real], system.valence[real], system.cell)
-    atoms.require_apart()
-    return Sites(atoms, radii[real] / BOHR, inner, outer)
-
-
-def _tied_sites(groups: list[list[int]], system: System, notes: Notes) -> list[Array]:
-    """The groups of --equivalent, as places among the atoms that carry a charge."""
-    notes.settings |= {"equivalent": groups} if groups else {}
-    place = np.cumsum(~system.ghosts) - 1
-    members = [cores.atom_indices(group, system, "--equivalent") for group in groups]
-    return [place[atoms[~system.ghosts[atoms]]] for atoms in members]
 
 
 def _constraint_rows(
@@ -156,23 +187,3 @@ def _constraint_rows(
         name: value for name, value in given.items() if value is not None and len(value)
     }
     return np.array(rows, float), np.array(targets)
-
-
-def _accumulate(rows: Iterator[Rows], sites: Sites) -> tuple[NormalEquations, Rows]:
-    """The normal equations, and an evenly thinned set of rows to plot."""
-    count, periodic = len(sites.system), sites.system.cell is not None
-    equations, stride = NormalEquations(count, centred=periodic), 1
-    kept = [np.zeros((0, count + 1))]
-    for matrix, values in rows:
-        picked = slice(-equations.points % stride, None, stride)
-        kept.append(np.column_stack([matrix[picked], values[picked]]))
-        equations.add(matrix, values)
-        while equations.points > stride * _PLOTTED_POINTS:
-            kept, stride = [np.concatenate(kept)[::2].copy()], 2 * stride
-    if equations.points <= count + periodic:
-        raise InputError(
-            f"{equations.points} points are too few to fit {count} charges",
-            "Give at least ten for each atom: a finer grid, a larger box or wider --shells.",
-        )
-    shown = np.concatenate(kept)
-    return equations, (shown[:, :-1], shown[:, -1])

@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from chargetool.arrays import Array
 from chargetool.errors import MissingExtraError
-from chargetool.methods.esp.samples import Sites, from_wavefunction
+from chargetool.methods.esp.samples import Sites
 from chargetool.model.gaussian import GaussianWavefunction
 from chargetool.model.notes import Notes
 from chargetool.model.points import Points
 from chargetool.model.system import System
 from chargetool.numerics.lattices.images import distances, images_near
+from chargetool.quantities.molecular_potential import molecular_potential
 from chargetool.units import BOHR, PER_HARTREE
 
 _SAMPLE = 200  # points
@@ -53,13 +52,10 @@ def compare_with_wavefunction(points: Points, found: GaussianWavefunction, notes
     assert points.potential is not None
     given = _sample(points.potential)
     try:
-        own = from_wavefunction(
-            replace(points, positions=_sample(points.positions)), found
-        ).potential
+        own = molecular_potential(found, _sample(points.positions), notes)
     except MissingExtraError:
         notes.remarks.append("With the extra 'gaussian' the points' potential would be checked.")
         return
-    assert own is not None
     size = max(float(own @ own), 1e-6 * len(own))  # a potential that vanishes has no direction
     slope = float(given @ own) / size
     advice = "The points may belong to another run or frame, or be in bohr (--points-unit)."
@@ -85,6 +81,7 @@ def check_chemistry(charges: Array, system: System, notes: Notes) -> None:
     """For the atoms that carry a charge."""
     lowest, highest = _charge_range(system.numbers)
     excess = np.maximum(0, np.maximum(lowest - charges, charges - highest))
+    excess *= system.numbers > 0
     worst = int(excess.argmax())
     advice = (
         f"A charge of {charges[worst]:+.2f} on {system.name(worst)} is chemically impossible. If "

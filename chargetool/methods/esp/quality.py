@@ -20,6 +20,7 @@ def judge_fit(
     constraints: Constraints,
     fitted: Array,
     system: System,
+    carriers: Array,
     notes: Notes,
     resp: bool,
 ) -> dict[str, object]:
@@ -52,7 +53,7 @@ def judge_fit(
         # How far a charge can move, the others following, before the rms grows by a tenth.
         variance = charge_fit.covariance(equations.matrix, constraints).diagonal()
         slack = np.sqrt(0.21 * equations.points * np.maximum(variance, 0)) * _TYPICAL_MISFIT
-        loose = np.flatnonzero(~system.ghosts)[slack > _LOOSE_CHARGE]
+        loose = np.flatnonzero(carriers)[slack > _LOOSE_CHARGE]
         if len(loose):
             names = ", ".join(map(system.name, loose[:40])) + (", ..." if len(loose) > 40 else "")
             notes.warnings.append(

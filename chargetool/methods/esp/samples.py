@@ -11,18 +11,16 @@ import numpy as np
 from chargetool.arrays import Array
 from chargetool.errors import InputError
 from chargetool.limits import require_count
-from chargetool.model.gaussian import GaussianWavefunction
 from chargetool.model.grid import Grid
 from chargetool.model.points import Points
 from chargetool.model.system import System
-from chargetool.numerics.gaussians.integrals import CartesianBasis
 from chargetool.numerics.grids.shells import interpolate, within_spheres
 from chargetool.numerics.lattices.ewald import Ewald
 from chargetool.numerics.lattices.grid_ewald import GridEwald
 from chargetool.numerics.lattices.images import distances, plane_densities
 from chargetool.runtime import tracked
 
-Rows = tuple[Array, Array]  # unit potentials (points, atoms), and the given potential (points,)
+Rows = tuple[Array, Array, Array]  # unit potentials (points, sites), given potential, positions
 
 SPACING = 0.6  # bohr, of the points around a wavefunction
 _ELEMENTS_AT_ONCE = 2**18
@@ -30,7 +28,7 @@ _ELEMENTS_AT_ONCE = 2**18
 
 @dataclass(frozen=True, eq=False)
 class Sites:
-    """The atoms that carry a charge (no ghosts), and the shell around them."""
+    """What carries a charge, and the shell around it. Sites off the nuclei are of element 0."""
 
     system: System
     radii: Array  # bohr
@@ -83,7 +81,7 @@ def grid_rows(grid: Grid, factor: float, sites: Sites) -> Iterator[Rows]:
                 if ewald
                 else 1 / distances(points, centres)
             )
-            yield unit, factor * grid.values[x, rows][chosen]
+            yield unit, factor * grid.values[x, rows][chosen], points + grid.origin
 
 
 def point_rows(points: Points, sites: Sites) -> Iterator[Rows]:
@@ -104,12 +102,12 @@ def point_rows(points: Points, sites: Sites) -> Iterator[Rows]:
                 "unless --points-unit bohr is given.",
                 points.name,
             )
-        yield unit, points.potential[start : start + size]
+        yield unit, points.potential[start : start + size], part
 
 
 def shell_points(sites: Sites) -> Points:
     """A cubic grid that fills the shell evenly, centred on the atoms."""
-    positions = sites.system.positions
+    positions = sites.system.positions[sites.system.numbers > 0]
     centre = positions.mean(axis=0)
     half = np.ceil(
         (np.abs(positions - centre).max(axis=0) + sites.outer * sites.radii.max()) / SPACING
@@ -118,20 +116,6 @@ def shell_points(sites: Sites) -> Points:
     origin, steps = centre - half * SPACING, SPACING * np.eye(3)
     mask = sites.shell(tuple(2 * half.astype(int) + 1), origin, steps)
     return Points(origin + np.argwhere(mask) * SPACING)
-
-
-def from_wavefunction(points: Points, wavefunction: GaussianWavefunction) -> Points:
-    """V = sum of Z / |r - R| - tr(P I(r))."""
-    system = wavefunction.system
-    basis = CartesianBasis(wavefunction.shells, system.positions)
-    density = basis.density_matrix(wavefunction.density[0])
-    parts = np.array_split(points.positions, 1 + len(points.positions) // 1024)
-    values = [
-        1 / np.maximum(distances(part, system.positions), 1e-9) @ system.valence
-        - basis.electron_potential(density, part)
-        for part in tracked(parts, "potential", len(parts))
-    ]
-    return replace(points, potential=np.concatenate(values))
 
 
 def from_grid(points: Points, grid: Grid, factor: float) -> Points:

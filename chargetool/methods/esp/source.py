@@ -16,6 +16,7 @@ from chargetool.quantities import potential as potential_grid
 from chargetool.quantities import valence as cores
 from chargetool.quantities import wavefunction as molecule
 from chargetool.quantities.bond_lengths import warn_of_impossible_bonds
+from chargetool.quantities.molecular_potential import molecular_potential
 
 
 class PotentialSource:
@@ -100,5 +101,6 @@ class PotentialSource:
                 raise OptionError("--potential and --unit describe a grid or points", "Drop them.")
             if points is None:
                 points, notes.settings["spacing"] = sampling.shell_points(sites), sampling.SPACING
-            points = sampling.from_wavefunction(points, self._wavefunction)
+            values = molecular_potential(self._wavefunction, points.positions, notes)
+            points = replace(points, potential=values)
         return sampling.point_rows(points, sites)

@@ -45,7 +45,10 @@ def molecule_basins(
     ):
         from chargetool.quantities.samples import molecule_cores
 
-        cores = [(r, core) for r, core in zip(system.positions, molecule_cores(space)) if core]
+        own = space.wavefunction.cores
+        chosen = [own.get(atom, core) for atom, core in enumerate(molecule_cores(space))]
+        cores = [(r, core) for r, core in zip(system.positions, chosen) if core]
+        notes.settings["cores"] = "the file's" if own else "free atoms'"
     notes.settings |= {"reference": "density + cores" if cores else "self", "rays": _RAYS}
     notes.treatment.append("surfaces by rays" + ", with the cores added" * bool(cores))
 

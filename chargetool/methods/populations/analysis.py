@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from chargetool.arrays import Array
 from chargetool.errors import InputError, OptionError, require_choice
+from chargetool.methods.populations.fragment_orbitals import fragment_orbital_tables
 from chargetool.methods.populations.orbital_sums import OrbitalSums, orbital_sums
 from chargetool.methods.populations.orbital_symmetry import (
     averaged_gross,
@@ -38,6 +39,7 @@ class Detail:
     orbital_pairs: bool = False
     states: StateChoice | None = None
     kpoint: KPointChoice = None
+    fragment_orbitals: Sequence[Run] = ()
 
     def __post_init__(self) -> None:
         require_choice("--by", self.by, ("atom", "shell", "orbital"))
@@ -56,9 +58,10 @@ def mulliken(
     valence: cores.ByAtom | None = None,
     charge: float | None = None,
     fragments: Fragments | None = None,
+    fragment_orbitals: Sequence[Run] = (),
 ) -> Result:
     """Mulliken populations, diag(P S). The arguments are the options of `chargetool mulliken`."""
-    detail = Detail(by, bonds, orbital_pairs, states, kpoint)
+    detail = Detail(by, bonds, orbital_pairs, states, kpoint, fragment_orbitals)
     return _populations("mulliken", run, detail, valence, charge, fragments)
 
 
@@ -96,6 +99,8 @@ def _populations(
             )
         system = cores.with_user_values(local.system, valence, charge)
         columns, tables = population_tables(local, method, detail, notes)
+        if parts := detail.fragment_orbitals:
+            tables |= fragment_orbital_tables(run, parts, tables.get("states"), notes)
 
         electrons = float(columns["population"].sum())
         count = electrons if local.electrons is None else local.electrons

@@ -85,15 +85,27 @@ def _columns(rows: list[dict[str, Any]]) -> Table:
     return {name: np.array([row[name] for row in rows]) for name in rows[0]}
 
 
+def _ranked(channel: Channel) -> tuple[Array, Array]:
+    """Which states are filled; and all in order, the filled ones first and then by energy."""
+    filled = channel.occupations > (0.9 if channel.name == "both" else 0.45)
+    energies = np.arange(len(filled)) if channel.energies is None else channel.energies
+    return filled, np.lexsort((energies, ~filled))
+
+
+def frontier_names(channel: Channel) -> Array:
+    """HOMO-1, HOMO, LUMO, LUMO+1 and so on, in the file's order."""
+    filled, ranking = _ranked(channel)
+    places = np.argsort(ranking) - filled.sum()
+    names = [f"LUMO{place:+d}" if place >= 0 else f"HOMO{place + 1:+d}" for place in places]
+    return np.array([name.removesuffix("+0") for name in names])
+
+
 def select_states(text: str, channel: Channel) -> list[int]:
     """Indices from 0 for `4,5`, `4:7` or `homo-2:lumo+1`.
 
     Numbers follow the file's order. HOMO and LUMO follow occupation and energy, in each channel.
     """
-    total = len(channel.occupations)
-    filled = channel.occupations > (0.9 if channel.name == "both" else 0.45)
-    energies = np.arange(total) if channel.energies is None else channel.energies
-    ranking = np.lexsort((energies, ~filled))
+    total, (filled, ranking) = len(channel.occupations), _ranked(channel)
     chosen: list[int] = []
     for item in text.lower().replace(" ", "").split(","):
         item = re.sub(r"^(\d+)-(\d+)$", r"\1:\2", item)

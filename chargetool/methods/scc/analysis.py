@@ -13,7 +13,7 @@ from chargetool.limits import require_memory
 from chargetool.methods.populations.analysis import Detail, population_tables
 from chargetool.methods.results import Fragments, make_result
 from chargetool.methods.scc.loop import KPoint, Loop, Solution
-from chargetool.methods.scc.two_centre_model import TwoCentreModel
+from chargetool.methods.scc.two_centre_model import TwoCentreModel, warn_of_tables
 from chargetool.model.notes import Notes
 from chargetool.model.orbitals import KPointChoice, density_components
 from chargetool.model.result import Result
@@ -52,24 +52,37 @@ def scc(
 ) -> Result:
     """Self-consistent Mulliken charges, with the options of `chargetool scc`.
 
-    `skf` comes from `read_skf`; without it the run must be from `read_matrices`, with a
-    Hamiltonian. `temperature` is in kelvin. `initial_charges` restarts from an earlier result.
+    `skf` comes from `read_skf`. Without it the model is the Hamiltonian of a run from
+    `read_matrices`, or else extended Hueckel. `temperature` is in kelvin. `initial_charges`
+    restarts from an earlier result.
     """
     detail = Detail(by, bonds, orbital_pairs, states, kpoint)
     _require_ranges(kpts, temperature, tolerance, max_iterations, mixing)
     loop = Loop(temperature * BOLTZMANN, tolerance, max_iterations, mixing)
     with run.blamed():
         system, notes, model = run.get(STRUCTURE), Notes(), None
-        if max(kpts) > 1 and (system.cell is None or skf is None):
-            raise OptionError("--kpts needs a periodic structure and tables", "Drop it.")
-        if skf is not None:
+        if max(kpts) > 1 and (system.cell is None or run.has(HAMILTONIAN)):
+            raise OptionError("--kpts needs a periodic structure, and no bare H0", "Drop it.")
+        if skf is not None or not run.has(HAMILTONIAN):
             if run.has(HAMILTONIAN) or system.ghosts.any():
-                raise OptionError("--skf takes a plain geometry: no H0, no ghosts", "Give one.")
+                raise OptionError(
+                    "this model takes a plain geometry: no H0, no ghosts", "Give one."
+                )
             shells = {str(symbol).capitalize(): l for symbol, l in (max_l or {}).items()}
-            model = TwoCentreModel(system, skf, shells, notes)
+            if skf is not None:
+                model = _from_tables(system, skf, shells, notes)
+            elif forces or shells:
+                raise OptionError(
+                    "--forces and --max-l need tables: extended Hueckel has no repulsion, and a "
+                    "fixed basis",
+                    "Give --skf.",
+                )
+            else:
+                model = _hueckel(system, notes)
+            notes.settings["max_l"] = model.max_l
             orbitals, hardness = model.orbitals, model.hubbard
             system, kpoints = system.with_valence(model.valence), _kpoints(model, system, kpts)
-        elif run.has(HAMILTONIAN):
+        else:
             if forces or max_l:
                 raise OptionError(
                     "--forces and --max-l need tables, not bare matrices", "Give --skf."
@@ -83,10 +96,7 @@ def scc(
             )
             if np.abs(bare.hamiltonian.diagonal()).max() > 5:
                 notes.warnings.append("The on-site energies are large for hartree; is H0 in eV?")
-        else:
-            raise OptionError(
-                "scc needs a model", "Give --skf DIR, or --hamiltonian with --overlap."
-            )
+            notes.treatment.append("given H0 and S")
 
         warn_of_impossible_bonds(system, notes)
         system = cores.with_user_values(system, valence, charge)
@@ -101,7 +111,7 @@ def scc(
 
         columns, tables = population_tables(solution.orbitals, "mulliken", detail, notes)
         energy = _electronic_energy(solution, gamma)
-        if model is not None:
+        if model is not None and skf is not None:
             energy["repulsive"], gradient = model.repulsion()
             if forces:
                 gradient += model.gradient(_force_weights(solution, system))
@@ -112,7 +122,6 @@ def scc(
 
         cores.check_charge(system, columns["population"].sum(), 1e-6 * max(electrons, 10), notes)
         notes.limit("self-consistency", solution.change, tolerance, unit="e")
-        notes.treatment.append(f"tables from {skf.name}" if skf else "given H0 and S")
         notes.treatment += [f"{' x '.join(map(str, kpts))} k-points"] * (max(kpts) > 1)
         notes.settings |= {"kpts": list(kpts)} if system.cell is not None else {}
         notes.settings |= {"temperature": temperature, "tolerance": tolerance}
@@ -120,6 +129,30 @@ def scc(
         notes.settings["hubbard"] = cores.as_setting(hardness, system)
         summary = {"energy": energy, "iterations": solution.iterations}
         return make_result("scc", run, system, columns, notes, fragments, tables, summary)
+
+
+def _from_tables(
+    system: System, skf: SlaterKosterTables, shells: Mapping[str, str], notes: Notes
+) -> TwoCentreModel:
+    model = TwoCentreModel(system, skf, shells)
+    warn_of_tables(model.tables, notes)
+    notes.settings["skf"] = skf.name
+    notes.treatment.append(f"tables from {skf.name}")
+    return model
+
+
+def _hueckel(system: System, notes: Notes) -> TwoCentreModel:
+    from chargetool.quantities import hueckel
+
+    notes.settings["model"] = hueckel.TABLES.name
+    notes.treatment.append("an estimate from extended Hueckel theory")
+    notes.remarks.append(
+        "These charges are an estimate: dipoles from them can be off by half, or in sign where "
+        "they are small. The energy has no repulsion. For more, give DFTB tables with --skf."
+    )
+    if bare := [symbol for symbol in hueckel.WITHOUT_D_SHELL if symbol in system.symbols]:
+        notes.warnings.append(f"The parameters have no d shell for {', '.join(bare)}: valence 2.")
+    return TwoCentreModel(system, hueckel.TABLES, hueckel.highest_shells(system.symbols))
 
 
 def _require_ranges(

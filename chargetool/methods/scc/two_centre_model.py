@@ -51,14 +51,14 @@ class _Bonds:
 
 class TwoCentreModel:
     def __init__(
-        self, system: System, tables: SlaterKosterTables, max_l: Mapping[str, str], notes: Notes
+        self, system: System, tables: SlaterKosterTables, max_l: Mapping[str, str]
     ) -> None:
         symbols = np.array(system.symbols)
         elements = list(dict.fromkeys(system.symbols))
         pairs = {(a, b): tables.pair(a, b) for a in elements for b in elements}
-        _describe(list(pairs.values()), notes)
+        self.tables = list(pairs.values())
         top = {a: _highest_l(pairs[a, a], max_l.get(a)) for a in elements}
-        notes.settings |= {"skf": tables.name, "max_l": {a: SHELL_LETTERS[top[a]] for a in top}}
+        self.max_l = {a: SHELL_LETTERS[top[a]] for a in top}
         free: dict[str, FreeAtom] = {a: own for a in elements if (own := pairs[a, a].atom)}
         self.valence = np.array([free[a].occupations[: top[a] + 1].sum() for a in symbols])
         self.hubbard = np.array([free[a].hubbard[0] for a in symbols])
@@ -165,7 +165,7 @@ def _highest_l(table: PairTable, given: str | None) -> int:
     return 2 if far[:, 0].any() else 1 if far[:, 5].any() else 0
 
 
-def _describe(tables: list[PairTable], notes: Notes) -> None:
+def warn_of_tables(tables: list[PairTable], notes: Notes) -> None:
     if any(table.third_order for table in tables):
         notes.warnings.append("These tables were made for DFTB3, but are run at second order.")
     if bare := [table.name for table in tables if table.repulsion is None]:

@@ -27,6 +27,14 @@ class NormalEquations:
         self._sums = np.zeros(atoms + 1)
         self._offset: float | None = None
 
+    @classmethod
+    def joined(cls, parts: list[NormalEquations]) -> NormalEquations:
+        """One fit to several sets of rows, each with a constant of its own."""
+        whole = cls(len(parts[0].vector), centred=False)
+        whole._products = np.sum([part._moments for part in parts], axis=0)
+        whole.points = sum(part.points for part in parts)
+        return whole
+
     def add(self, matrix: Array, values: Array) -> None:
         if self._offset is None:  # a large constant in v would cancel badly later
             self._offset = float(values.mean()) if self._centred else 0.0

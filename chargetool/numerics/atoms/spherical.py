@@ -10,6 +10,7 @@ from chargetool.arrays import Array
 from chargetool.numerics.atoms.functionals import Functional
 
 _FAINTEST = 1e-13  # e/bohr^3
+CORE_MESH = np.exp(np.arange(-13, 3, 0.01))  # for cores that a file gives in closed form
 
 
 @dataclass(frozen=True, eq=False)

@@ -66,7 +66,7 @@ class FittingSet:
         self._tables = {w: [_radial_potentials(z, w) for z in numbers.tolist()] for w in omegas}
 
     def fit(self, contract: Callable[[Array], Array]) -> Array:
-        """(fitting functions, densities). `contract` takes (P|mn) to the densities' (P|rho)."""
+        """(fitting functions, densities). `contract` takes (P|mn), m >= n, to their (P|rho)."""
         from scipy.linalg import solve
 
         cartesian = self._mol.copy()
@@ -80,7 +80,7 @@ class FittingSet:
             packed = pyscf_module("df.incore").aux_e2(
                 mol, cartesian, aosym="s2ij", shls_slice=ranges
             )
-            return contract(pyscf_module("lib").unpack_tril(packed.T))
+            return contract(packed.T)
 
         projections = np.vstack(list(map_blocks(block, list(pairwise(edges)), "fitting")))
         projections = self._mol.cart2sph_coeff().T @ projections

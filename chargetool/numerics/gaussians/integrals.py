@@ -40,13 +40,6 @@ def _pyscf_norms(l: int) -> Array:
     return np.array([angular_norm(powers) if l > 1 else 1.0 for powers in monomials(l)])
 
 
-def _reach(shell: Shell) -> float:
-    """Where the shell's radial function has fallen below _FADED."""
-    r = np.arange(0.25, 60, 0.25)
-    radial = np.exp(-np.outer(r * r, shell.exponents).clip(max=200)) @ shell.unit_coefficients()
-    return float(r[np.abs(radial) * r**shell.l > _FADED].max(initial=0) + 0.25)
-
-
 class CartesianBasis:
     """The shells as PySCF's Cartesian functions, which can hold any mix of pure and Cartesian."""
 
@@ -81,7 +74,7 @@ class CartesianBasis:
         self.size = self._transform.shape[1]
         self._lengths = np.array(list(map(len, norms)))
         self._centres = positions[[s.atom for s in shells]]
-        self._reach = np.array(list(map(_reach, shells)))
+        self._reach = np.array([shell.reach(_FADED) for shell in shells])
         self.coulomb_block = max(16, _INTEGRALS_AT_ONCE // self.size**2)  # points
 
     def _store(self, exponents: Array, coefficients: Array) -> tuple[int, int]:

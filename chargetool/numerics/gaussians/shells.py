@@ -32,6 +32,12 @@ class Shell:
         sums = self.exponents[:, None] + self.exponents
         return float(self.coefficients @ sums**-n @ self.coefficients) * math.gamma(n) / 2
 
+    def reach(self, level: float) -> float:
+        """Where the radial function, of unit norm, has fallen below a level."""
+        r = np.arange(0.25, 60, 0.25)
+        radial = np.exp(-np.outer(r * r, self.exponents).clip(max=200)) @ self.unit_coefficients()
+        return float(r[np.abs(radial) * r**self.l > level].max(initial=0) + 0.25)
+
     def unit_coefficients(self) -> Array:
         return self.coefficients / math.sqrt(self.radial_moment())
 

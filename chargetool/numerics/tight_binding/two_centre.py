@@ -18,7 +18,7 @@ TAIL = 1.0  # bohr beyond the last row, where the integrals reach zero
 _NODES = np.arange(8) - 3.5
 _TO_POWERS = np.linalg.inv(np.vander(_NODES, increasing=True))
 # (l, l') with l <= l': the table's columns for sigma, pi and delta.
-_COLUMNS = {
+COLUMNS = {
     (0, 0): [9],
     (0, 1): [8],
     (0, 2): [7],
@@ -64,7 +64,7 @@ def bond_frame_blocks(forward: Array, backward: Array, top: tuple[int, int]) -> 
     blocks = np.zeros((len(forward), 2, (top[0] + 1) ** 2, (top[1] + 1) ** 2))
     for a, b in np.ndindex(top[0] + 1, top[1] + 1):
         integrals = forward if a <= b else (-1) ** (a + b) * backward
-        columns = _COLUMNS[min(a, b), max(a, b)]
+        columns = COLUMNS[min(a, b), max(a, b)]
         for index in range(2 * min(a, b) + 1):
             blocks[:, :, a * a + index, b * b + index] = integrals[:, :, columns[(index + 1) // 2]]
     return blocks

@@ -48,12 +48,8 @@ def projected_orbitals(run: Run, need_overlap: bool) -> local.LocalOrbitals:
         if waves.solved_positions is None:
             raise InputError(MOVED_ON, "Run scf at the final geometry.")
         waves = replace(waves, system=replace(waves.system, positions=waves.solved_positions))
-    for pseudo in waves.pseudopotentials:
-        if not pseudo.orbitals:
-            raise InputError(
-                f"{pseudo.name} holds no atomic orbitals to project on",
-                "Use a pseudopotential with a PP_PSWFC block, or `voronoi`.",
-            )
+    if solved := [pseudo.name for pseudo in waves.pseudopotentials if not pseudo.orbitals]:
+        waves = _with_orbitals(waves, solved, notes)
     orbitals = _orbital_list(waves)
     count = len(orbitals) * (2 if waves.noncollinear and not waves.spin_orbit else 1)
     if waves.atomic_orbitals not in (None, count):
@@ -103,6 +99,21 @@ def projected_orbitals(run: Run, need_overlap: bool) -> local.LocalOrbitals:
     )
 
 
+def _with_orbitals(waves: PlaneWaveRun, names: list[str], notes: Notes) -> PlaneWaveRun:
+    from chargetool.quantities.plane_waves.solved_orbitals import with_solved_orbitals
+
+    notes.settings["solved_orbitals"] = names
+    notes.warnings.append(
+        f"There are no atomic orbitals in {', '.join(names)}, so the pseudo-atom was solved here "
+        "for the shells that the neutral atom fills. projwfc.x cannot give these populations."
+    )
+    pseudos = [
+        pseudo if pseudo.orbitals else with_solved_orbitals(pseudo, waves.functional)
+        for pseudo in waves.pseudopotentials
+    ]
+    return replace(waves, pseudopotentials=pseudos, atomic_orbitals=None)
+
+
 def _orbital_list(waves: PlaneWaveRun) -> local.OrbitalList:
     def parts(radial: Radial) -> list[str]:
         if not waves.spin_orbit:
@@ -122,7 +133,9 @@ def _orbital_list(waves: PlaneWaveRun) -> local.OrbitalList:
 def _choose_source(
     run: Run, waves: PlaneWaveRun, orbitals: local.OrbitalList, need_overlap: bool, notes: Notes
 ) -> Source:
-    if run.has(PROJECTIONS):
+    if "solved_orbitals" in notes.settings and not run.has(WAVES):
+        raise run.missing(WAVES)
+    if run.has(PROJECTIONS) and "solved_orbitals" not in notes.settings:
         try:
             source = _from_file(run.get(PROJECTIONS), waves, orbitals, need_overlap)
         except InputError as error:

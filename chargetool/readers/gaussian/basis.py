@@ -109,6 +109,16 @@ def require_orthonormal(error: float) -> None:
         )
 
 
+def require_stored_charges(found: GaussianWavefunction, stored: Array, remedy: str) -> None:
+    """Check a reading against the Mulliken charges that the program put in the file."""
+    gross = np.einsum("mn,nm->m", found.density[0], found.overlap).real
+    populations = np.bincount(orbital_list(found.shells).atom, gross, len(found.system))
+    error = np.abs(found.system.valence - populations - stored).max()
+    if not error < 0.01:
+        raise InputError(f"the orbitals miss the stored Mulliken charges by {error:.2g} e", remedy)
+    found.notes.limit("stored charges", error, 2e-4, remedy, "e")
+
+
 def warn_if_skewed(error: float, rounding: float, notes: Notes) -> None:
     """`rounding` is the last digit of the file's numbers; it does not depend on the error."""
     if error > max(_SKEWED, 30 * rounding):
