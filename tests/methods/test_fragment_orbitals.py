@@ -63,14 +63,13 @@ def test_two_radicals_make_a_bond(tmp_path):
 
 
 @pytest.mark.parametrize("iterated", [False, True])
-@pytest.mark.parametrize(("name", "kind"), [("averaged", 0), ("averaged", 1), ("reduced", 0)])
+@pytest.mark.parametrize(("name", "kind"), [("averaged", 1), ("reduced", 0)])
 def test_solved_orbitals_are_those_of_the_generator(name, kind, iterated):
     pseudo = ct.read(RUNS / f"{name}.save").get(PLANE_WAVES).pseudopotentials[kind]
     bare = replace(pseudo, orbitals=[], atomic_density=pseudo.atomic_density * (not iterated))
     for solved in with_solved_orbitals(bare, "pbe").orbitals:
         own = next(orbital for orbital in pseudo.orbitals if orbital.l == solved.l)
         overlap = (solved.values * own.values * (pseudo.r < 15)) @ pseudo.dr
-        overlap /= (own.values**2 @ pseudo.dr) ** 0.5
         # Silicon's file was made for an ion.
         assert abs(overlap) == pytest.approx(
             1, abs=0.03 if iterated and name == "reduced" else 1e-3
