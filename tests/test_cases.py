@@ -26,7 +26,7 @@ DOUBTFUL = {
     "half-occupations": "doubled",
     "psi4-ecp": "basis has no core",
     "^field-": "",
-    "hueckel|conformers": "buried",
+    "abinit-potential|aim-pyscf-ecp": "rrms",
 }
 
 

@@ -7,7 +7,11 @@ import click
 from chargetool.cli import console, options
 from chargetool.cli.method import examples
 from chargetool.methods.table import fed_by
-from chargetool.readers.table import FORMATS
+from chargetool.readers.table import FORMATS, Format
+
+
+def feeds(entry: Format) -> list[str]:
+    return [name for name in fed_by(entry.holds) if name not in entry.refused_by]
 
 
 @click.command("formats", params=[options.LISTING_FORMAT], epilog=examples("formats"))
@@ -19,7 +23,7 @@ def command(format: str) -> None:
                 {
                     "name": e.name,
                     "files": e.files,
-                    "feeds": fed_by(e.holds),
+                    "feeds": feeds(e),
                     "written_by": e.written_by,
                 }
                 for e in FORMATS
@@ -28,8 +32,6 @@ def command(format: str) -> None:
             return
         for entry in FORMATS:
             print(console.hanging(entry.name, entry.files), file=stream)
-            print(
-                console.hanging("  feeds", ", ".join(fed_by(entry.holds)) or "nothing"), file=stream
-            )
+            print(console.hanging("  feeds", ", ".join(feeds(entry))), file=stream)
             print(console.hanging("  write with", entry.written_by), end="\n\n", file=stream)
         print("Any file may be compressed with gzip, bzip2 or xz.", file=stream)

@@ -144,9 +144,14 @@ class Reader:
         }
 
     def main(self, inputs: tuple[str, ...]) -> Run:
-        if not any(self._matrices.values()):
+        structure = self._matrices.get("structure")
+        if not any(value for name, value in self._matrices.items() if name != "structure"):
             return chargetool.read(
-                *inputs, format=self._format, dataset=self._dataset, **self._units
+                *inputs,
+                format=self._format,
+                dataset=self._dataset,
+                structure=structure,
+                **self._units,
             )
         if inputs:
             raise OptionError("bare matrices take the place of INPUT", "Give one or the other.")

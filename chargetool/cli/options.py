@@ -45,7 +45,13 @@ INPUT_FORMAT = option(
 SCF_DENSITY = option(
     "--scf-density", is_flag=True, help="The SCF density, where a correlated one is there too."
 )
-READING: Options = [INPUT_FORMAT, SCF_DENSITY]
+STRUCTURE = option(
+    "--structure",
+    type=PATH,
+    help="The atoms of bare matrices, or the cell of a periodic Molden or wfx file: any file that "
+    "ASE reads.",
+)
+READING: Options = [STRUCTURE, INPUT_FORMAT, SCF_DENSITY]
 LENGTH_UNIT = option(
     "--length-unit",
     type=choice(*LENGTHS),
@@ -108,7 +114,6 @@ ORBITAL_PAIRS = option(
 MATRICES: Options = [
     option("--overlap", type=PATH, help="A bare overlap matrix, in place of INPUT."),
     option("--orbitals", type=PATH, help="One line an orbital: its atom's number, then a label."),
-    option("--structure", type=PATH, help="The atoms of bare matrices: any file that ASE reads."),
 ]
 DENSITY_MATRIX = option(
     "--density", type=PATH, multiple=True, help="A bare density matrix; twice for up and down."

@@ -58,6 +58,7 @@ command = MethodCommand(
             "--hamiltonian", type=options.PATH, help="A bare H0 in hartree, in place of tables."
         ),
         *options.MATRICES,
+        options.STRUCTURE,
     ],
     help="""Self-consistent tight-binding charges, energy and forces.
 

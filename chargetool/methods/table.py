@@ -46,7 +46,7 @@ class Method:
 
 _ORBITALS = (holds.ORBITALS, holds.PLANE_WAVES)
 _DENSITY = (holds.DENSITY, holds.WAVEFUNCTION)
-_POTENTIAL = (holds.POTENTIAL, holds.FOURIER_DENSITY, holds.WAVEFUNCTION)
+_POTENTIAL = (holds.POTENTIAL, holds.FOURIER_DENSITY, holds.WAVEFUNCTION, holds.POINT_IONS)
 
 METHODS = {
     method.name: method

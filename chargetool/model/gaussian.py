@@ -1,8 +1,8 @@
-"""A molecule's wavefunction in a Gaussian basis."""
+"""Wavefunctions of molecules and crystals in a Gaussian basis."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from chargetool.arrays import Array
@@ -43,3 +43,16 @@ class GaussianWavefunction:
     primitive: bool = False  # bare primitives: the contracted basis is gone
     notes: Notes = field(default_factory=Notes)
     alternative: GaussianWavefunction | None = None  # another reading, of another total charge
+
+
+@dataclass(frozen=True, eq=False)
+class CrystalDensity:
+    """In Bloch sums, the sum over T of exp(i k.T) m(r - T), of functions of unit norm."""
+
+    system: System
+    shells: Sequence[Shell]
+    kpoints: Array  # (k, 3) Cartesian
+    weights: Array  # (k,) adding up to 1
+    matrices: Callable[[int], Sequence[Array]]  # Pauli components at a k-point
+    repeats: tuple[bool, ...] = (True, True, True)  # the axes along which the run sums images
+    notes: Notes = field(default_factory=Notes)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from chargetool.arrays import Array
+from chargetool.errors import InputError
 from chargetool.model.notes import Notes
 from chargetool.model.symmetry import Symmetry
 from chargetool.model.system import System
@@ -15,6 +16,15 @@ from chargetool.numerics.grids.spheres import Lattice
 
 if TYPE_CHECKING:
     from chargetool.numerics.atoms.spherical import RadialDensity
+
+
+@dataclass(frozen=True, eq=False)
+class Augmentation:
+    """What a PAW pseudo-density lacks near each nucleus. It counts wholly for that atom."""
+
+    densities: list[RadialDensity]  # its spherical part, with the core
+    electrons: Array  # (components, atoms), without the core
+    remedy: str  # for methods that need the true density
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +48,7 @@ class Grid:
     symmetry: Symmetry | None = None
     # By atom: the cusps that the values hold, each with its sum over the points made exact.
     cusps: dict[int, RadialDensity] = field(default_factory=dict)
+    augmentation: Augmentation | None = None
     notes: Notes = field(default_factory=Notes)
 
     @property
@@ -54,6 +65,15 @@ class Grid:
 
     def integral(self) -> float:
         return float(self.values.sum(dtype=float)) * self.voxel
+
+    def electrons(self) -> float:
+        spheres = self.augmentation
+        return self.integral() + (float(spheres.electrons[0].sum()) if spheres else 0.0)
+
+    def require_whole(self, purpose: str) -> None:
+        if self.augmentation:
+            cause = f"a pseudo-density with corrections by atom does not serve {purpose}"
+            raise InputError(cause, self.augmentation.remedy)
 
     def same_points(self, other: Grid) -> bool:
         return (

@@ -16,3 +16,4 @@ class Points:
     name: str = "points"
     unit: str | None = None  # of the potential, where a header names one; --unit must confirm it
     restraint_scale: float | None = None  # for RESP, in points that `write_points` wrote
+    nuclei: Array | None = None  # (atoms, 3), where the file lists them

@@ -44,6 +44,9 @@ PROJECTIONS: Quantity[Projections] = Quantity("projections", "projections on ato
 PAW_OCCUPATIONS: Quantity[list[Array]] = Quantity(
     "PAW occupations", "the occupations of PAW projectors"
 )  # by atom, (spins, channels, channels)
+POINT_IONS: Quantity[Grid] = Quantity(
+    "density for a potential", "a density that gives the potential with point ions"
+)
 ALL_ELECTRON: Quantity[Grid] = Quantity("all-electron density", "an all-electron density")
 WAVES: Quantity[Callable[[int, int], FourierSeries]] = Quantity(
     "states in plane waves", "wavefunctions"

@@ -43,10 +43,10 @@ def prepared_density(
     grid = replace(grid, system=cores.with_user_values(grid.system, valence, charge))
     grid.system.require_apart()
 
-    electrons = grid.integral()
+    electrons = grid.electrons()
     precise = 0.01 + 2e-4 * abs(electrons)
     mended = None
-    if not (run.has(PLANE_WAVES) or one_spin):
+    if not (run.has(PLANE_WAVES) or one_spin or grid.augmentation):
         mended = cusps.mended(grid, _count_fits(grid, electrons, precise), keep_box)
     if not grid.periodic:
         _warn_if_cut_off(grid, 0.3 if mended and not keep_box else 0.01)

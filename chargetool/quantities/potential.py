@@ -9,19 +9,27 @@ import numpy as np
 from chargetool.errors import InputError, OptionError
 from chargetool.model.grid import Grid
 from chargetool.model.notes import Notes
-from chargetool.model.run import FOURIER_DENSITY, PLANE_WAVES, POTENTIAL, Run
+from chargetool.model.run import FOURIER_DENSITY, PLANE_WAVES, POINT_IONS, POTENTIAL, Run
 from chargetool.numerics.grids.dipole_ramp import find_ramp
 from chargetool.numerics.grids.shells import within_spheres
+from chargetool.numerics.grids.spheres import Sphere
 from chargetool.numerics.lattices.images import plane_densities
 from chargetool.quantities.boundary import breaks_at_faces, check_length_unit, with_boundary
+from chargetool.quantities.cusps import cusp_field
+from chargetool.quantities.density import prepared_density
+from chargetool.quantities.valence import ByAtom
 from chargetool.units import PER_HARTREE
 
 _NUCLEAR_REGION = 1.5  # bohr
 _DECISIVE = 3.0  # how much farther one extreme must reach than the other
 
 
-def potential_grid(run: Run, periodic: bool | None) -> Grid:
-    """The run's potential as stored, with its boundary settled."""
+def potential_grid(
+    run: Run, periodic: bool | None, valence: ByAtom | None, charge: float | None
+) -> Grid:
+    """The run's potential as stored or as its density gives it, with its boundary settled."""
+    if run.has(POINT_IONS) and not run.has(POTENTIAL):
+        return _with_point_ions(prepared_density(run, None, periodic, valence, charge, True))
     if run.has(PLANE_WAVES):
         return with_boundary(_plane_wave_potential(run), periodic, potential=True)
     grid = with_boundary(run.get(POTENTIAL), periodic, potential=True)
@@ -29,6 +37,26 @@ def potential_grid(run: Run, periodic: bool | None) -> Grid:
     if grid.ambiguous:
         _require_potential(grid)
     return grid
+
+
+def _with_point_ions(density: Grid) -> Grid:
+    """Each ion is a Gaussian that the grid resolves; outside the atoms it acts as a point."""
+    from chargetool.numerics.grids.fields import hartree_potential
+
+    system = density.system
+    if not system.valence_known:
+        raise InputError("the potential needs the valences", "Give --valence.")
+    ions, values = system.valence.copy(), density.values - cusp_field(density)
+    for atom, cusp in density.cusps.items():
+        ions[atom] -= cusp.moment()
+    exponent = (0.45 / np.linalg.norm(density.steps, axis=1).max()) ** 2
+    for centre, size in zip(system.positions, ions * (exponent / np.pi) ** 1.5):
+        sphere = Sphere(density.lattice, centre, 4.5 / exponent**0.5)
+        indices, r = sphere.indices_and_distances()
+        sphere.add(values, indices, -size * np.exp(-exponent * r * r))
+    density.notes.treatment.append("potential of the density and point ions")
+    potential = hartree_potential(values, density.steps, bool(density.periodic))
+    return replace(density, values=potential, spin=(), potential="electron-energy", unit="hartree")
 
 
 def _plane_wave_potential(run: Run) -> Grid:

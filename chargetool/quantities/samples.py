@@ -119,6 +119,8 @@ def grid_samples(
     grid, parts = _working_grid(space.grid, fields)
     notes.settings["grid"] = list(grid.values.shape)
     own_cores = np.zeros(len(system))
+    if spheres := grid.augmentation:
+        cores, own_cores = [*spheres.densities], spheres.electrons[0]
     for atom, cusp in grid.cusps.items():
         cores[atom], own_cores[atom] = cusp, cusp.moment()
     radii = neutral_reach(system) if reach is None else reach * ~system.ghosts

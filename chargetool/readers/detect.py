@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import importlib
 import weakref
+from contextlib import suppress
 from fnmatch import fnmatchcase
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -30,16 +32,19 @@ def read(
     length_unit: str | None = None,
     density_unit: str | None = None,
     scf_density: bool = False,
+    structure: PathLike | None = None,
 ) -> Run:
     """Open the files or the folder of one calculation, or wrap an `ase.Atoms`.
 
     Large data is read when a method asks for it. `format` is a name that `chargetool formats`
     lists. `dataset` picks one of several in a grid file, from 1. `length_unit` and `density_unit`
     ("bohr" or "angstrom") correct the lengths of a grid or structure file, and a grid's values.
-    `scf_density` takes the SCF density of a file that also holds a correlated one.
+    `scf_density` takes the SCF density of a file that also holds a correlated one. `structure`
+    is a file with the cell of a periodic Molden, wfn or wfx file, or the atoms of CASTEP's grid.
     """
     require_choice("--input-format", format, (None, *BY_NAME))
-    options = ReadOptions(dataset, length_unit, density_unit, scf_density)
+    further = None if structure is None else Path(structure)
+    options = ReadOptions(dataset, length_unit, density_unit, scf_density, further)
     if not inputs:
         raise OptionError("no input was given", "Name a file or a run's folder.")
     if len(inputs) == 1 and isinstance(inputs[0], Atoms):
@@ -76,6 +81,10 @@ def _open(entry: Format, paths: list[Path], names: tuple[str, ...], options: Rea
             f"{paths[0]} and {paths[1]} are both {entry.name} inputs",
             f"{_ONE_RUN} A spin density goes after --spin-density.",
         )
+    if options.structure and not entry.takes_structure:
+        raise OptionError(
+            f"--structure does not go with a {entry.name} input", "Drop it.", paths[0]
+        )
     run = Run(names, entry.name, entry.label)
     with damage_located(str(paths[0]), entry.name):
         reader = importlib.import_module(f"chargetool.readers.{entry.module}")
@@ -98,10 +107,18 @@ def _matches(path: Path, patterns: tuple[str, ...]) -> bool:
     return any(fnmatchcase(plain_name(path).lower(), pattern) for pattern in patterns)
 
 
+def _root_names(path: Path) -> set[str]:
+    from chargetool.readers.parsing.hdf5 import open_hdf5
+
+    with suppress(InputError), open_hdf5(path) as file:
+        return set(file.node("/"))
+    return set()
+
+
 def _identify(path: Path, format: str | None) -> tuple[Format, list[Path]]:
     raw, text = read_head(path)
     longer = (lambda: read_head(path, _LONG_HEAD)[1]) if len(raw) == HEAD_SIZE else None
-    head = Head(raw, text, longer)
+    head = Head(raw, text, longer, partial(_root_names, path))
     if format:
         return BY_NAME[format], [path]
     entries = BY_NAME.values()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from pathlib import Path
 
 from chargetool.errors import OptionError, require_choice
 from chargetool.units import BOHR
@@ -16,6 +17,7 @@ class ReadOptions:
     length_unit: str | None = None  # of a grid file's header, or of a structure file
     density_unit: str | None = None  # the length whose cube a density is per
     scf_density: bool = False  # where a correlated one is there too
+    structure: Path | None = None  # has the cell or the atoms that the input lacks
 
     def __post_init__(self) -> None:
         require_choice("--length-unit", self.length_unit, (None, *_IN_BOHR))

@@ -9,8 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from chargetool.errors import InputError, require_choice
+from chargetool.limits import require_count
 from chargetool.model.points import Points
-from chargetool.readers.parsing.files import COPY_AGAIN, PathLike, read_text_bytes
+from chargetool.readers.parsing.files import COPY_AGAIN, PathLike, read_head, read_text_bytes
+from chargetool.readers.parsing.lines import open_lines
 from chargetool.readers.parsing.numbers import parse_words
 from chargetool.readers.parsing.typed import (
     Row,
@@ -27,12 +29,15 @@ _LAYOUT = "Write x y z in angstrom, then optionally the potential in hartree/e."
 
 
 def read_points(path: PathLike, *, length_unit: str | None = None) -> Points:
-    """Read the points for `esp`. A title, a header row and a leading count are understood.
+    """Read the points for `esp`. A title, a header row and a leading count are understood;
+    so is Gaussian's .esp file.
 
     `length_unit` is "angstrom" (the default) or "bohr".
     """
     require_choice("--points-unit", length_unit, (None, "angstrom", "bohr"))
     file = Path(path)
+    if re.match(r"\s*ESP FILE - ATOMIC UNIT", read_head(file)[1]):
+        return _gaussian_points(file)
     rows = read_rows(file)
     data = without_heading(rows, slice(0, 4), file)
     if len(data) > 1 and len(data[0][1]) == 1 and data[0][1][0].isdecimal():
@@ -63,6 +68,29 @@ def read_points(path: PathLike, *, length_unit: str | None = None) -> Points:
     potential = columns[:, 3] if columns.shape[1] == 4 else None
     positions = columns[:, :3] / (1 if length_unit == "bohr" else BOHR)
     return Points(positions, potential, os.fspath(path), unit, _restraint_scale(heading, file))
+
+
+def _gaussian_points(file: Path) -> Points:
+    """Gaussian's .esp, in atomic units: the atoms; then rows of the potential, x, y and z."""
+    with open_lines(file) as lines:
+
+        def count_after(mark: str, limit: str) -> int:
+            while mark not in (line := lines.line(mark)):
+                pass
+            count = lines.integer(line.rpartition("=")[2].strip())
+            require_count(limit, count - 1, file, lines.number)
+            return count
+
+        nuclei = []
+        for _ in range(count_after("#ATOMS", "atoms")):
+            numbers = re.sub(r"^\s*[A-Za-z]+", "", lines.filled_line("an atom"))
+            if len(place := parse_words(numbers, file, lines.number)[:3]) < 3:
+                raise lines.error("expected an atom and its position")
+            nuclei.append(place)
+        table = lines.values(4 * count_after("#POINTS", "grid points"), "numbers").reshape(-1, 4)
+        if any(line.strip() for line in lines):
+            raise lines.error("there are more points than announced", COPY_AGAIN)
+    return Points(table[:, 1:], table[:, 0], os.fspath(file), nuclei=np.array(nuclei))
 
 
 def _restraint_scale(heading: list[Row], file: Path) -> float | None:

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import json
 import os
-import re
 from pathlib import Path
 from typing import Any
 
@@ -16,22 +14,23 @@ from chargetool.model.notes import Check
 from chargetool.model.result import FROM_ATOMIC_UNITS, SCHEMA_VERSION, Result, Table, leaves
 from chargetool.model.run import damage_located
 from chargetool.model.system import System
-from chargetool.readers.parsing.files import COPY_AGAIN, PathLike, read_head, read_text
+from chargetool.readers import sniff
+from chargetool.readers.parsing.files import COPY_AGAIN, PathLike, read_head
+from chargetool.readers.parsing.json_text import read_json
 from chargetool.units import BOHR
 
 
 def is_result(path: PathLike) -> bool:
-    return Path(path).is_file() and re.match(r'\s*\{\s*"', read_head(Path(path))[1]) is not None
+    if not Path(path).is_file():
+        return False
+    head = sniff.Head(*read_head(Path(path)))
+    return head.starts(r'\s*\{\s*"') and not sniff.orca_json(head)
 
 
 def read_result(path: PathLike) -> Result:
     """Read a result that chargetool saved as JSON."""
     with damage_located(os.fspath(path), "chargetool result"):
-        try:
-            document = json.loads(read_text(Path(path)))
-        except (json.JSONDecodeError, RecursionError) as error:
-            line = getattr(error, "lineno", None)
-            raise InputError("the JSON is truncated or damaged", COPY_AGAIN, path, line) from error
+        document = read_json(Path(path))
         if not isinstance(document, dict) or not {"schema", "method", "atoms"} <= set(document):
             raise InputError("this is no result of chargetool", "Save one with -o FILE.json.")
         if document["schema"] > SCHEMA_VERSION:

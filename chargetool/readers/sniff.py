@@ -16,6 +16,7 @@ class Head:
     raw: bytes
     text: str
     longer: Callable[[], str] | None = None  # more of the text, if the file has more
+    groups: Callable[[], set[str]] = set  # at the root of an HDF5 file
 
     def starts(self, pattern: str) -> bool:
         return re.match(pattern, self.text, re.I) is not None
@@ -60,6 +61,34 @@ def primitives(head: Head) -> bool:
     return head.has_line(r"\w+ +\d+ MOL ORBITALS +\d+ PRIMITIVES|<Number of Primitives>")
 
 
+def mwfn(head: Head) -> bool:
+    return head.has_line(r"Wfntype\s*=") and head.has_line(r"Ncenter\s*=")
+
+
+def trexio(head: Head) -> bool:
+    other = pyscf(head) or abinit(head)
+    return head.raw.startswith(b"\x89HDF") and not other and {"nucleus", "ao"} <= head.groups()
+
+
+def orca_json(head: Head) -> bool:
+    return head.starts(r'\s*\{\s*"(ORCA Header|Molecule)"')
+
+
+def abinit(head: Head) -> bool:
+    """A first record that starts with the version; or netCDF that names the program."""
+    if head.raw.startswith((b"\x89HDF", b"CDF")):
+        return b"Abinit" in head.raw
+    return bool(re.match(rb"([\x0e\x10]\0\0\0|\0\0\0[\x0e\x10])\d+\.\d+[\d. ]{2}", head.raw))
+
+
+def gpaw(head: Head) -> bool:
+    return head.raw.startswith(b"- of UlmGPAW")
+
+
+def castep(head: Head) -> bool:
+    return head.starts(r"\s*BEGIN header") and head.has_line("END header")
+
+
 def kf(head: Head) -> bool:
     return head.raw.startswith(b"SUPERINDEX")
 
@@ -88,13 +117,15 @@ def _opens_with_record(head: Head, *lengths: int) -> bool:
 
 def siesta(head: Head) -> bool:
     """The first Fortran record of .HSX and .TSHS (4, 16 bytes), .DM (8, 20) or .RHO (72)."""
-    return _opens_with_record(head, 4, 8, 16, 20, 72)
+    netcdf = head.raw.startswith(b"CDF") and b"gridfunc" in head.raw
+    return netcdf or (_opens_with_record(head, 4, 8, 16, 20, 72) and not abinit(head))
 
 
 def vasp_grid(head: Head) -> bool:
     """A POSCAR, a blank line, three sizes and values; or the root groups of vaspwave.h5."""
     if head.raw.startswith(b"\x89HDF"):
-        return b"structure" in head.raw and bool(re.search(b"charge|wave", head.raw))
+        named = b"structure" in head.raw and re.search(b"charge|wave", head.raw)
+        return bool(named) and not abinit(head)
     grid = re.compile(r"\n[ \t]*\n(?:[ \t]*[1-9]\d*\b){3}[ \t]*\n[ \t]*-?\d*\.\d")
     return poscar(head) and bool(
         grid.search(head.text) or (head.longer and grid.search(head.longer()))

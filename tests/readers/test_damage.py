@@ -5,6 +5,7 @@ Set CHARGETOOL_EXAMPLES to try more than the few that CI can afford.
 """
 
 import gzip
+import lzma
 import os
 import re
 import shutil
@@ -18,8 +19,10 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 import chargetool as ct
+from tests import program_writers
 from tests.methods.test_espresso import RUNS
 from tests.methods.test_scc import CRYSTAL
+from tests.readers.test_programs import WRITERS, hydrogen_gpw, siesta_netcdf, water_esp
 from tests.readers.test_vasp import chgcar
 from tests.support import CASES, SAMPLES, WATER, WATER_NUMBERS, model_density, write_cube
 from tests.writers import ChainModel, write_hsx_and_dm
@@ -33,9 +36,9 @@ def copied(source, *without):
         for path in source.iterdir():
             if path.is_file() and not path.name.startswith(without):
                 data = path.read_bytes()
-                packed = path.suffix == ".gz"
-                Path(path.stem if packed else path.name).write_bytes(
-                    gzip.decompress(data) if packed else data
+                module = {".gz": gzip, ".xz": lzma}.get(path.suffix)
+                Path(path.stem if module else path.name).write_bytes(
+                    module.decompress(data) if module else data
                 )
 
     return make
@@ -67,6 +70,26 @@ def tables():
     shutil.copy(SAMPLES / "water" / "water.xyz", ".")
 
 
+def radical():
+    pytest.importorskip("pyscf")
+    orbitals = program_writers.amino_radical()
+    for name, writer in WRITERS.items():
+        writer(Path(name.replace("x.", "nh2.")), *orbitals)
+
+
+def castep():
+    cell = np.eye(3) * 6.0
+    density = model_density(WATER + 2, [6.6, 0.7, 0.7], cell, (12, 12, 12))
+    program_writers.write_castep(
+        Path("x"), "OHH", (WATER + 2) / 6, cell, [density], {"O": 6, "H": 1}
+    )
+
+
+def hydrogen_chloride():
+    pytest.importorskip("pyscf")
+    copied(CASES / "codes-aim-pyscf-ecp")()
+
+
 def on(method, path, **options):
     return lambda: method(ct.read(path), **options)
 
@@ -94,6 +117,24 @@ TARGETS = {
     "run.molden": (copied(CASES / "molden-pyscf-rohf"), on(ct.mulliken, "run.molden")),
     "run.fchk": (copied(CASES / "fchk-psi4-rohf"), on(ct.mulliken, "run.fchk")),
     "run.chk": (copied(CASES / "pyscf-water"), on(ct.mulliken, "run.chk")),
+    **{name: (radical, on(ct.mulliken, name)) for name in ("nh2.h5", "nh2.json", "nh2.mwfn")},
+    "nh2.wfx": (radical, on(ct.hirshfeld, "nh2.wfx")),
+    "hcl.wfn": (hydrogen_chloride, on(ct.hirshfeld, "hcl.wfn")),
+    "cell.molden": (copied(CASES / "codes-cp2k-slab"), on(ct.mulliken, "cell.molden")),
+    **{
+        name: (copied(CASES / f"codes-abinit-paw-{case}"), on(ct.voronoi, name, scheme="sharp"))
+        for name, case in (("runo_DEN", "binary"), ("runo_DEN.nc", "spin"))
+    },
+    **{name: (castep, on(ct.voronoi, "x.den_fmt")) for name in ("x.den_fmt", "x.castep")},
+    **{
+        name: (lambda: hydrogen_gpw(Path("x.gpw")), on(ct.voronoi, "x.gpw"))
+        for name in ("x.gpw", "H.LDA")
+    },
+    "Rho.grid.nc": (lambda: siesta_netcdf("."), on(ct.voronoi, "Rho.grid.nc", scheme="sharp")),
+    "x.esp": (
+        lambda: water_esp("."),
+        lambda: ct.esp(ct.read("x.xyz"), points=ct.read_points("x.esp")),
+    ),
     "nh2.scfout": (copied(CASES / "openmx-nh2-v37"), on(ct.mulliken, "nh2.scfout")),
     **{name: (SIC, on(ct.mulliken, "sic.DM")) for name in ("sic.DM", "sic.HSX", "sic.XV")},
     "sic.RHO": (SIC, on(ct.voronoi, "sic.RHO", scheme="sharp")),
@@ -129,7 +170,11 @@ BLIND_TO_COUNTS = (
 def numbers_of(result):
     columns = result.tables["atoms"]
     return np.concatenate(
-        [np.ravel(columns[key]) for key in ("population", "spin", "force") if key in columns]
+        [
+            np.ravel(columns[key])
+            for key in ("population", "charge", "spin", "force")
+            if key in columns
+        ]
     )
 
 

@@ -30,6 +30,7 @@ def decompose(
             raise OptionError(f"--term cannot be named {name!r}", "Use a short lower-case word.")
     has_density = all(run.inputs != term.inputs for term in terms.values())
     source = run.get(DENSITY if has_density else FIELD)
+    source.require_whole("energies")
     if has_density:
         grid = prepared_density(
             run, spin_density, periodic, request.valence, request.charge, keep_box=True

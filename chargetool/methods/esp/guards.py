@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from chargetool.arrays import Array
-from chargetool.errors import MissingExtraError
+from chargetool.errors import InputError, MissingExtraError
 from chargetool.methods.esp.samples import Sites
 from chargetool.model.gaussian import GaussianWavefunction
 from chargetool.model.notes import Notes
 from chargetool.model.points import Points
-from chargetool.model.system import System
+from chargetool.model.system import SAME_PLACE, System
 from chargetool.numerics.lattices.images import distances, images_near
 from chargetool.quantities.molecular_potential import molecular_potential
 from chargetool.units import BOHR, PER_HARTREE
@@ -37,6 +37,11 @@ def _clearance(positions: Array, sites: Sites) -> float:
 
 
 def warn_of_misplaced_points(points: Points, sites: Sites, notes: Notes) -> None:
+    if points.nuclei is not None:
+        own = sites.system.positions[sites.system.numbers > 0]
+        if distances(own, points.nuclei).min(axis=1).max() > SAME_PLACE:
+            cause = "the atoms that it lists are not where the input's are"
+            raise InputError(cause, "Give the structure in its orientation.", points.name)
     positions = _sample(points.positions)
     if _NEAREST <= (clearance := _clearance(positions, sites)) <= _FARTHEST:
         return

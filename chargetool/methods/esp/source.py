@@ -11,7 +11,14 @@ from chargetool.methods.esp import samples as sampling
 from chargetool.methods.esp.samples import Rows, Sites
 from chargetool.model.notes import Notes
 from chargetool.model.points import Points
-from chargetool.model.run import FOURIER_DENSITY, POTENTIAL, STRUCTURE, WAVEFUNCTION, Run
+from chargetool.model.run import (
+    FOURIER_DENSITY,
+    POINT_IONS,
+    POTENTIAL,
+    STRUCTURE,
+    WAVEFUNCTION,
+    Run,
+)
 from chargetool.quantities import potential as potential_grid
 from chargetool.quantities import valence as cores
 from chargetool.quantities import wavefunction as molecule
@@ -31,7 +38,9 @@ class PotentialSource:
         charge: float | None,
     ) -> None:
         self._points, self._grid, self._wavefunction = points, None, None
-        self._computed = run.has(FOURIER_DENSITY)
+        self._computed = run.has(FOURIER_DENSITY) or (
+            run.has(POINT_IONS) and not run.has(POTENTIAL)
+        )
         if run.has(WAVEFUNCTION):
             molecule.require_no_grid_options(periodic)
             found = self._wavefunction = molecule.settled(run, valence, charge)
@@ -43,8 +52,8 @@ class PotentialSource:
                     "Give --valence for atoms with a pseudopotential, and --charge for an ion.",
                 )
             charge = self.notes.settings["charge"]
-        elif run.has(POTENTIAL) or run.has(FOURIER_DENSITY):
-            self._grid = potential_grid.potential_grid(run, periodic)
+        elif run.has(POTENTIAL) or self._computed:
+            self._grid = potential_grid.potential_grid(run, periodic, valence, charge)
             system, self.notes = self._grid.system, self._grid.notes
         elif points is not None and points.potential is not None:
             system, self.notes = run.get(STRUCTURE), Notes()

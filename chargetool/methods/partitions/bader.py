@@ -14,7 +14,7 @@ from chargetool.methods.partitions.interface import Partition, Shares, partition
 from chargetool.methods.results import Fragments
 from chargetool.model.notes import Notes
 from chargetool.model.result import Result
-from chargetool.model.run import Run
+from chargetool.model.run import DENSITY, Run
 from chargetool.quantities import bader_reference
 from chargetool.quantities.spaces import GridSpace, PointFields
 from chargetool.quantities.valence import ByAtom
@@ -45,6 +45,11 @@ def bader(
     )
 
 
+def require_input(run: Run, method: str) -> None:
+    if run.format == "gpaw":
+        run.get(DENSITY).require_whole("Bader's basins")
+
+
 @dataclass(frozen=True)
 class Bader(Partition):
     reference: Sequence[Run] | str | None = None
@@ -66,6 +71,7 @@ class Bader(Partition):
         return bool(self.reference) and self.reference != "self"
 
     def _on_grid(self, space: GridSpace, notes: Notes, fields: Sequence[Array]) -> Shares:
+        space.grid.require_whole("Bader's basins")
         if isinstance(self.reference, str):
             reference = bader_reference.own_reference(space.grid)
         elif self.reference:

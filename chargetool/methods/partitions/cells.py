@@ -59,6 +59,10 @@ class CellPartition(Partition):
     def _on_grid(self, space: GridSpace, notes: Notes, fields: Sequence[Array]) -> Shares:
         grid, cells = space.grid, self._cells(space.system, notes)
         sums = integrate_cells(cells, grid.origin, grid.steps, [*space.densities, *fields])
+        if spheres := grid.augmentation:
+            sums[0] += spheres.electrons[0]
+            if cells.order is None:
+                notes.warnings.append(f"Sharp cells can cut the PAW spheres. {spheres.remedy}")
         return Shares.of(sums, len(space.densities))
 
     def _on_molecule(

@@ -47,6 +47,8 @@ class Partition(ABC):
         if isinstance(space, GridSpace):
             assert not callable(fields)
             shares = self._on_grid(space, notes, fields or [])
+            if spheres := space.grid.augmentation:  # a scheme counts their charge itself
+                shares.components[1:] += spheres.electrons[1:]
         else:
             assert fields is None or callable(fields)
             shares = self._on_molecule(space, notes, fields)

@@ -82,8 +82,9 @@ class CartesianBasis:
         self._env += [*exponents, *coefficients]
         return start, start + len(exponents)
 
-    def density_matrix(self, density: Array) -> Array:
-        return np.ascontiguousarray(self._transform.T @ (self._transform.T @ density.real).T)
+    def density_matrix(self, density: Array, keep_complex: bool = False) -> Array:
+        half = self._transform.T @ (density if keep_complex else density.real).T
+        return np.ascontiguousarray(self._transform.T @ half.T)
 
     def coefficients(self, orbitals: Array) -> Array:
         """(PySCF's functions, orbitals) for real orbitals in our functions."""

@@ -23,8 +23,10 @@ from chargetool.model.orbitals import (
     kpoint_index,
 )
 from chargetool.model.run import ORBITALS, STRUCTURE, WAVEFUNCTION, Run
+from chargetool.model.system import System
 from chargetool.numerics.atoms.harmonics import harmonic_name, m_values, monomials
-from chargetool.numerics.gaussians.shells import Component, Shell
+from chargetool.numerics.gaussians.shells import Component, OverlapBuilder, Shell
+from chargetool.readers.gaussian.hidden_cores import lacks_core, with_unknown_cores
 
 ORTHONORMAL = 5e-3  # four printed digits leave 4e-4; a wrong reading gives 0.05 or more
 
@@ -60,6 +62,12 @@ def make_shell(
         )
     coefficients = coefficients[used] / np.abs(coefficients).max()
     return Shell(atom, l, components, exponents[used], coefficients)
+
+
+def gaussian_order(kind: int) -> tuple[Component, ...]:
+    """Of a shell type in Gaussian's numbering: l, or -l for pure functions."""
+    l = require_angular_momentum(abs(kind))
+    return monomials(l)[::-1] if kind > 3 else molden_order(l, pure=kind < 0)
 
 
 def require_angular_momentum(l: int) -> int:
@@ -150,6 +158,48 @@ def spin_densities(channels: Sequence[Channel]) -> list[Array]:
     return density
 
 
+def by_spin(
+    vectors: Array, occupations: Array, energies: Array | None, spins: Array
+) -> list[Channel]:
+    """From one list of orbitals, whose `spins` are 0 for both, 1 for up and 2 for down."""
+    if not (spins == 2).any():
+        return [Channel("both", vectors, occupations, energies)]
+    shared = occupations / (1 + (spins == 0))
+    return [
+        Channel(name, vectors[:, own], shared[own], None if energies is None else energies[own])
+        for name, own in (("up", spins != 2), ("down", spins != 1))
+    ]
+
+
+def checked_wavefunction(
+    system: System,
+    shells: Sequence[Shell],
+    channels: Sequence[Channel],
+    overlap: Array | None = None,
+) -> GaussianWavefunction:
+    """For a format with one convention. Valences that hide a core become unknown."""
+    overlap = OverlapBuilder(shells, system.positions).overlap() if overlap is None else overlap
+    if len(channels[0].coefficients) != len(overlap):
+        cause = f"the orbitals are not over the {len(overlap)} functions of the basis"
+        raise InputError(cause, "Check the file for damage.")
+    error, notes = orthonormality_error(overlap, channels), Notes()
+    require_orthonormal(error)
+    warn_if_skewed(error, 0.0, notes)
+    density = spin_densities(channels)
+    coreless = lacks_core(system, shells, density[0])
+    return GaussianWavefunction(
+        with_unknown_cores(system, coreless, notes),
+        shells,
+        overlap,
+        channels,
+        density,
+        sum(float(channel.occupations.sum()) for channel in channels),
+        coreless,
+        precision=max(1e-5, 3 * min(error, _SKEWED)),
+        notes=notes,
+    )
+
+
 def _as_orbitals(found: GaussianWavefunction) -> LocalOrbitals:
     def states(choice: KPointChoice) -> States:
         kpoint_index(choice, np.zeros((1, 3)))
@@ -168,7 +218,17 @@ def _as_orbitals(found: GaussianWavefunction) -> LocalOrbitals:
     )
 
 
-def offer_wavefunction(run: Run, load: Callable[[], GaussianWavefunction]) -> None:
+def offer_orbitals(run: Run, load: Callable[[], GaussianWavefunction], primitive: bool) -> None:
+    if primitive:
+        cause = "it holds bare primitives: the contracted basis that populations refer to is gone"
+        run.lack(ORBITALS, cause, "Write a Molden or fchk file, or use `hirshfeld`.")
+    else:
+        run.offer(ORBITALS, lambda: _as_orbitals(load()))
+
+
+def offer_wavefunction(
+    run: Run, load: Callable[[], GaussianWavefunction], primitive: bool = False
+) -> None:
     run.offer(WAVEFUNCTION, load)
-    run.offer(ORBITALS, lambda: _as_orbitals(run.get(WAVEFUNCTION)))
+    offer_orbitals(run, lambda: run.get(WAVEFUNCTION), primitive)
     run.offer(STRUCTURE, lambda: run.get(WAVEFUNCTION).system)

@@ -14,7 +14,6 @@ from chargetool.model.notes import Notes
 from chargetool.model.orbitals import Channel
 from chargetool.model.run import Run
 from chargetool.model.system import System
-from chargetool.numerics.atoms.harmonics import monomials
 from chargetool.numerics.gaussians.shells import OverlapBuilder, Shell, primitive_norms
 from chargetool.readers.gaussian import basis
 from chargetool.readers.gaussian.fchk_density import with_own_density
@@ -111,8 +110,7 @@ def _shells(records: Records, atoms: int, bare_primitives: bool) -> list[Shell]:
     for kind, atom, end, length in zip(types.tolist(), centres, np.cumsum(lengths), lengths):
         own = slice(end - length, end)
         for l, column in zip((0, 1) if kind == -1 else (abs(kind),), columns):
-            basis.require_angular_momentum(l)
-            order = monomials(l)[::-1] if kind > 3 else basis.molden_order(l, pure=kind < 0)
+            order = basis.gaussian_order(l if kind == -1 else kind)
             coefficients = column[own] * (
                 1 if bare_primitives else primitive_norms(l, exponents[own])
             )

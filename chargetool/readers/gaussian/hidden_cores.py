@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from chargetool.arrays import Array
+from chargetool.model.notes import Notes
 from chargetool.model.system import System
 from chargetool.numerics.gaussians.shells import Shell, primitive_norms
 
@@ -60,3 +61,15 @@ def with_ghosts(system: System, shells: Sequence[Shell], density: Array, overlap
         empty &= _electrons_in_1s(system, shells, density) < _EMPTY_ATOM / 3
     system = system.with_valence(np.where(empty, 0.0, system.valence))
     return replace(system, guessed_ghosts=tuple(np.flatnonzero(empty).tolist()))
+
+
+def with_unknown_cores(system: System, coreless: Array, notes: Notes) -> System:
+    hidden_core = coreless & (system.valence == system.numbers)
+    system = system.with_valence(np.where(hidden_core, np.nan, system.valence))
+    core = np.where(system.ghosts, 0, system.numbers - system.valence)
+    if (odd := np.flatnonzero((core % 2 > 0) & (system.numbers < 57) | (core < 0))).size:
+        notes.warnings.append(
+            f"The file gives {system.name(odd[0])} a valence of {system.valence[odd[0]]:g}, which "
+            "no closed core leaves. Check it, or give --valence."
+        )
+    return system

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import chain
@@ -18,17 +19,19 @@ from chargetool.model.run import Run
 from chargetool.model.system import System
 from chargetool.numerics.gaussians.shells import (
     Component,
-    OverlapBuilder,
     Shell,
     odd_factorial,
     primitive_norms,
 )
-from chargetool.readers.gaussian import basis
+from chargetool.readers.gaussian import basis, crystal
 from chargetool.readers.gaussian import molden_sections as text
-from chargetool.readers.gaussian.hidden_cores import lacks_core, with_ghosts
+from chargetool.readers.gaussian.hidden_cores import lacks_core, with_ghosts, with_unknown_cores
 from chargetool.readers.gaussian.molden_occupations import is_halved, listed_channels
 from chargetool.readers.options import ReadOptions
+from chargetool.readers.parsing.files import read_head
+from chargetool.readers.structures.plain import given_cell
 
+_CELL_WITHIN = 2**20  # bytes
 _CERTAIN = 1e-7  # an error that no other convention could better
 
 
@@ -54,20 +57,29 @@ _FUNCTION_SCALES: dict[str, Callable[[int, Component], float]] = {
 
 
 def attach(run: Run, paths: list[Path], options: ReadOptions) -> None:
-    basis.offer_wavefunction(run, lambda: _read(paths[0], options.scf_density))
+    (path,) = paths
+    if options.structure or re.search(r"(?im)^\s*\[cell\]", read_head(path, _CELL_WITHIN)[1]):
+        crystal.offer_at_gamma(run, *_read(path, options))  # only its orbitals tell what it is
+    else:
+        basis.offer_wavefunction(run, lambda: _read(path, options, molecule=True)[0])
 
 
-def _read(path: Path, scf_density: bool) -> GaussianWavefunction:
+def _read(
+    path: Path, options: ReadOptions, molecule: bool = False
+) -> tuple[GaussianWavefunction, crystal.Axes]:
     blocks, notes = text.read_blocks(path), Notes()
     sections = blocks[-1]
     system, places = text.parse_atoms(sections, path)
+    if not molecule:
+        given = given_cell(system, options)
+        system = replace(system, cell=text.parse_cell(sections, path) if given is None else given)
     raw_shells = text.parse_shells(sections["gto"], places, path)
     flagged = [basis.molden_order(s.l, _is_pure(s.l, set(sections))) for s in raw_shells]
     pure = [basis.molden_order(shell.l, True) for shell in raw_shells]
     sizes = [sum(map(len, orders)) for orders in (flagged, pure)]
     orbitals = _newest_orbitals(blocks, sizes, path, notes)
     channels = listed_channels(orbitals, notes)
-    if scf_density and (channels[0].occupations % 1).any():
+    if options.scf_density and (channels[0].occupations % 1).any():
         notes.warnings.append("--scf-density has no effect: a Molden file holds one density.")
 
     readings = _readings(raw_shells, flagged, system, channels)
@@ -76,12 +88,15 @@ def _read(path: Path, scf_density: bool) -> GaussianWavefunction:
         readings = chain(_readings(raw_shells, pure, system, fewer), readings)
     best = None
     for reading in readings:
+        if options.structure and system.cell is not None and reading[-1] == crystal.ISOLATED:
+            continue
         if best is None or reading[0] < best[0] / 2:
             best = reading
         if best[0] < _CERTAIN:
             break
     assert best is not None
-    error, convention, shells, overlap, channels = best
+    error, convention, shells, overlap, channels, axes = best
+    system = replace(system, cell=None) if axes == crystal.ISOLATED else system
     basis.require_orthonormal(error)
     rounding = text.last_digit(sections) if error > _CERTAIN else 0.0
     basis.warn_if_skewed(error, rounding, notes)
@@ -93,7 +108,7 @@ def _read(path: Path, scf_density: bool) -> GaussianWavefunction:
     halved = is_halved(channels, system.valence.sum(), text.stated_electrons(sections))
     rounded = any((channel.occupations % 1).any() for channel in channels)
     found = GaussianWavefunction(
-        _with_unknown_cores(system, coreless, notes),
+        with_unknown_cores(system, coreless, notes),
         shells,
         overlap,
         channels,
@@ -104,7 +119,7 @@ def _read(path: Path, scf_density: bool) -> GaussianWavefunction:
         open_ended=bool(orbitals.occupations.min() > 0),
         notes=notes,
     )
-    return _doubled(found) if halved else found
+    return _doubled(found) if halved else found, axes
 
 
 def _newest_orbitals(
@@ -123,18 +138,6 @@ def _newest_orbitals(
             f"The file holds {len(blocks)} sets of orbitals one after another; the last was used."
         )
     return last
-
-
-def _with_unknown_cores(system: System, coreless: Array, notes: Notes) -> System:
-    hidden_core = coreless & (system.valence == system.numbers)
-    system = system.with_valence(np.where(hidden_core, np.nan, system.valence))
-    core = np.where(system.ghosts, 0, system.numbers - system.valence)
-    if (odd := np.flatnonzero((core % 2 > 0) & (system.numbers < 57) | (core < 0))).size:
-        notes.warnings.append(
-            f"[Atoms] gives {system.name(odd[0])} a valence of {system.valence[odd[0]]:g}, which "
-            "no closed core leaves. Check it, or give --valence."
-        )
-    return system
 
 
 def _doubled(single: GaussianWavefunction) -> GaussianWavefunction:
@@ -167,7 +170,7 @@ def _readings(
     orders: list[tuple[Component, ...]],
     system: System,
     channels: list[Channel],
-) -> Iterator[tuple[float, str, list[Shell], Array, list[Channel]]]:
+) -> Iterator[tuple[float, str, list[Shell], Array, list[Channel], crystal.Axes]]:
     """Each convention that makes a difference to this basis, with its orthonormality error."""
     functions = [(shell.l, part) for shell, order in zip(raw_shells, orders) for part in order]
     scales: dict[tuple[float, ...], str] = {}
@@ -179,9 +182,10 @@ def _readings(
             shell = basis.make_shell(raw.atom, raw.l, order, raw.exponents, raw.coefficients)
             norms = 1 if primitives else primitive_norms(shell.l, shell.exponents)
             shells.append(replace(shell, coefficients=shell.coefficients * norms))
-        overlap = OverlapBuilder(shells, system.positions).overlap()
-        for factors, name in scales.items():
-            column = np.array(factors)[:, None]
-            scaled = [replace(c, coefficients=c.coefficients * column) for c in channels]
-            convention = ", ".join(filter(None, (primitives, name))) or "standard"
-            yield basis.orthonormality_error(overlap, scaled), convention, shells, overlap, scaled
+        for axes, overlap in crystal.gamma_overlaps(shells, system):
+            for factors, name in scales.items():
+                column = np.array(factors)[:, None]
+                scaled = [replace(c, coefficients=c.coefficients * column) for c in channels]
+                convention = ", ".join(filter(None, (primitives, name))) or "standard"
+                error = basis.orthonormality_error(overlap, scaled)
+                yield error, convention, shells, overlap, scaled, axes

@@ -148,6 +148,16 @@ def parse_atoms(sections: dict[str, Section], path: Path) -> tuple[System, dict[
     return System.of(numbers, np.array(positions) * scale, valence), places
 
 
+def parse_cell(sections: Block, path: Path) -> Array | None:
+    """A vector a row; without a unit, in angstrom."""
+    if (section := sections.get("cell")) is None:
+        return None
+    rows = [parse_words(" ".join(words), path, line) for line, words in section.rows()]
+    if [len(row) for row in rows] != [3, 3, 3]:
+        raise InputError("[Cell] is not three vectors", "Write one a row.", path, section.line)
+    return np.array(rows) / (1 if re.search(r"a\.?u|bohr", section.qualifier.lower()) else BOHR)
+
+
 def parse_shells(section: Section, places: dict[int, int], path: Path) -> list[RawShell]:
     shells, atom = [], None
     rows = iter(section.rows())

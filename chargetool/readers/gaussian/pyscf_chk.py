@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Iterator
-from functools import cache
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,17 +12,15 @@ import numpy as np
 
 from chargetool.arrays import Array
 from chargetool.errors import InputError
-from chargetool.limits import require_memory
 from chargetool.model import orbitals as local
-from chargetool.model.gaussian import EcpTerm, GaussianWavefunction
+from chargetool.model.gaussian import CrystalDensity, EcpTerm, GaussianWavefunction
 from chargetool.model.notes import Notes
 from chargetool.model.orbitals import Channel
-from chargetool.model.run import DENSITY, ORBITALS, POTENTIAL, STRUCTURE, Run
+from chargetool.model.run import STRUCTURE, Run
 from chargetool.model.system import System
 from chargetool.numerics.atoms.harmonics import monomials
 from chargetool.numerics.gaussians.shells import Component, OverlapBuilder, Shell, angular_norm
-from chargetool.numerics.lattices.images import distances, integer_box, plane_densities
-from chargetool.readers.gaussian import basis
+from chargetool.readers.gaussian import basis, crystal
 from chargetool.readers.options import ReadOptions
 from chargetool.readers.parsing.elements import require_element
 from chargetool.readers.parsing.files import read_head
@@ -57,13 +54,7 @@ def attach(run: Run, paths: list[Path], options: ReadOptions) -> None:
         basis.offer_wavefunction(run, lambda: _molecule(path, mol, options.scf_density))
         return
     run.offer(STRUCTURE, lambda: _system(path, mol))
-    run.offer(ORBITALS, lambda: _crystal(path, mol))
-    for quantity in (DENSITY, POTENTIAL):
-        run.lack(
-            quantity,
-            "periodic PySCF checkpoints are supported for mulliken and lowdin only",
-            "Write a cube with pyscf.tools.cubegen, and give --periodic.",
-        )
+    crystal.offer_crystal(run, lambda: _crystal(path, mol))
 
 
 def _stored(file: Hdf5, name: str) -> bool:
@@ -197,59 +188,13 @@ def _molecule(path: Path, mol: Molecule, scf_density: bool) -> GaussianWavefunct
     )
 
 
-def _crystal(path: Path, mol: Molecule) -> local.LocalOrbitals:
-    system = _system(path, mol)
-    assert system.cell is not None
-    shells, norms = _shells(mol)
-    kpoints, k_resolved = _kpoints(path)
-    fractional = kpoints @ system.cell.T / (2 * np.pi)
-    # On a whole mesh with equal weights, each lattice vector's phases add up to none or to all.
-    phases = np.abs(np.exp(2j * np.pi * fractional @ integer_box(np.full(3, 2)).T).mean(axis=0))
-    if np.minimum(phases, 1 - phases).max() > 1e-6:
-        raise InputError(
-            "the k-points are no whole mesh, and the checkpoint lacks their weights",
-            "If they are reduced by symmetry, convert the run with mf.to_khf() and save that.",
-        )
-    by_k = _channels(path, norms, k_resolved)
-    if len(by_k) != len(kpoints):
-        raise InputError("the orbitals and the k-points differ in number", "Write the file again.")
-    lattice_sums = cache(lambda: _lattice_overlaps(shells, system))
+def _crystal(path: Path, mol: Molecule) -> tuple[local.LocalOrbitals, CrystalDensity]:
+    (shells, norms), (kpoints, k_resolved) = _shells(mol), _kpoints(path)
 
-    def states(index: int) -> local.States:
-        shifts, overlaps = lattice_sums()
-        half = np.tensordot(np.exp(1j * shifts @ kpoints[index]), overlaps, axes=1)
-        overlap = half + half.conj().T
-        basis.require_orthonormal(basis.orthonormality_error(overlap, by_k[index]))
-        return local.States(overlap, by_k[index], fractional[index])
+    def density(channels: Sequence[Channel]) -> list[Array]:
+        parts = _density(list(channels), mol)
+        closed = mol.get("spin", 0) and len(parts) == 1  # a k-point without open shells
+        return [*parts, 0 * parts[0]] if closed else parts
 
-    def blocks() -> Iterator[local.KBlock]:
-        for found in map(states, range(len(by_k))):
-            density = _density(list(found.channels), mol)
-            if mol.get("spin", 0) and len(density) == 1:  # a k-point without open shells
-                density.append(0 * density[0])
-            yield local.KBlock(1 / len(by_k), found.overlap, density)
-
-    electrons = sum(float(c.occupations.sum()) for channels in by_k for c in channels) / len(by_k)
-    return local.LocalOrbitals(
-        system,
-        basis.orbital_list(shells),
-        blocks,
-        electrons,
-        states=lambda choice: states(local.kpoint_index(choice, fractional)),
-    )
-
-
-def _lattice_overlaps(shells: list[Shell], system: System) -> tuple[Array, Array]:
-    """One of each pair of translations T and -T, with <m(r)|n(r - T)>; T = 0 counts half."""
-    assert system.cell is not None
-    reach = (2 * 26 / min(shell.exponents.min() for shell in shells)) ** 0.5  # exp(-a R^2 / 2)
-    extent = distances(system.positions, system.positions).max()
-    shifts = integer_box((reach + extent) * plane_densities(system.cell)) @ system.cell
-    shifts = shifts[len(shifts) // 2 :]
-    near = [distances(system.positions, system.positions + t).min() < reach for t in shifts]
-    shifts = shifts[near]
-    builder = OverlapBuilder(shells, system.positions)
-    require_memory(32 * len(shifts) * builder.size**2, "the overlaps with all periodic images")
-    overlaps = np.array([builder.overlap(shift) for shift in shifts])
-    overlaps[0] /= 2
-    return shifts, overlaps
+    weights, by_k = np.full(len(kpoints), 1 / len(kpoints)), _channels(path, norms, k_resolved)
+    return crystal.with_kpoints(_system(path, mol), shells, kpoints, weights, by_k, density)

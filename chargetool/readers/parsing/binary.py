@@ -67,6 +67,9 @@ class BinaryReader:
     def array(self, kind: str, count: int, what: str) -> Array:
         return self.view(self.raw(int(count) * int(kind[1:]), what), kind, what)
 
+    def at_end(self) -> bool:
+        return not self._stream.peek(1)  # type: ignore[attr-defined]
+
     def require_end(self) -> None:
         if self._stream.read(1):
             raise self.damaged("it goes on beyond its last item")

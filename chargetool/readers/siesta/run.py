@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
 
@@ -12,15 +11,14 @@ import numpy as np
 from chargetool.arrays import Array
 from chargetool.errors import InputError, OptionError
 from chargetool.limits import require_count
-from chargetool.model.grid import Grid
 from chargetool.model.orbitals import SPINOR_BONDS, LatticeMatrices, LocalOrbitals
 from chargetool.model.run import DENSITY, ORBITALS, STRUCTURE, Run, damage_located
 from chargetool.model.system import System
 from chargetool.readers.options import ReadOptions
-from chargetool.readers.parsing.binary import open_records
-from chargetool.readers.parsing.files import find, plain_name
+from chargetool.readers.parsing.files import announce, find, plain_name
 from chargetool.readers.siesta import matrices as sparse
 from chargetool.readers.siesta.atoms import ONE_RUN, siesta_orbitals, siesta_system
+from chargetool.readers.siesta.density import read_density
 from chargetool.units import RYDBERG
 
 _KINDS = ("DM", "HSX", "TSHS", "RHO", "XV", "STRUCT_OUT", "ORB_INDX")
@@ -29,17 +27,23 @@ _KINDS = ("DM", "HSX", "TSHS", "RHO", "XV", "STRUCT_OUT", "ORB_INDX")
 def attach(run: Run, paths: list[Path], options: ReadOptions) -> None:
     given: dict[str, Path] = {}
     for path in paths:
-        kind = plain_name(path).rpartition(".")[2].upper()
+        kind = "RHO" if _is_netcdf_density(path) else plain_name(path).rpartition(".")[2].upper()
         if kind not in _KINDS:
             raise InputError(
                 "a SIESTA file is known only by its suffix, and this one is not read (potentials "
                 "and other densities have the layout of .RHO)",
-                f"Give one of .{', .'.join(_KINDS)}.",
+                f"Give one of .{', .'.join(_KINDS)}, or Rho.grid.nc.",
                 path,
             )
-        if given.setdefault(kind, path) != path:
+        if (
+            kind == "RHO"
+            and kind in given
+            and _is_netcdf_density(path) != _is_netcdf_density(given[kind])
+        ):
+            given[kind] = given[kind] if _is_netcdf_density(path) else path  # one density, twice
+        elif given.setdefault(kind, path) != path:
             raise OptionError(f"{given[kind]} and {path} are two runs", "Name one of them.")
-    folder, stem = paths[0].parent, plain_name(paths[0]).rpartition(".")[0]
+    folder, stem = paths[0].parent, _system_label(paths)
     files = {kind: given.get(kind) or find(folder, f"{stem}.{kind}") for kind in _KINDS}
     use_tshs = ("TSHS" in given and "HSX" not in given) or not files["HSX"]
     source, read = (
@@ -67,10 +71,27 @@ def attach(run: Run, paths: list[Path], options: ReadOptions) -> None:
         )
     else:
         run.lack(ORBITALS, f"there is no {stem}.DM beside it", "Run SIESTA with Write.DM true.")
-    if grid := files["RHO"]:
-        run.offer(DENSITY, lambda: _read_rho(grid, run.get(STRUCTURE)))
+    if grid := files["RHO"] or find(folder, "Rho.grid.nc"):
+        run.offer(DENSITY, lambda: read_density(grid, run.get(STRUCTURE)))
     else:
         run.lack(DENSITY, f"there is no {stem}.RHO beside it", "Run SIESTA with SaveRho true.")
+
+
+def _is_netcdf_density(path: Path) -> bool:
+    return plain_name(path).lower() == "rho.grid.nc"
+
+
+def _system_label(paths: list[Path]) -> str:
+    """Rho.grid.nc does not carry it, so it is that of the one geometry beside it."""
+    named = [path for path in paths if not _is_netcdf_density(path)][:1]
+    if not named:
+        announce(folder := paths[0].parent)
+        named = [p for p in folder.iterdir() if plain_name(p).endswith((".XV", ".STRUCT_OUT"))]
+    labels = {plain_name(path).rpartition(".")[0] for path in named}
+    if len(labels) != 1:
+        cause = f"it has no atoms, and the geometries of {len(labels)} runs lie beside it"
+        raise InputError(cause, "Keep one x.XV beside it.", paths[0])
+    return labels.pop()
 
 
 def _orbitals(
@@ -153,23 +174,3 @@ def _offsets_from_vectors(
     offsets = np.zeros((image.max() + 1, 3), int)
     offsets[image] = np.rint(fractional)
     return offsets
-
-
-def _read_rho(path: Path, system: System) -> Grid:
-    with damage_located(str(path), "siesta"), open_records(path) as file:
-        cell = file.record("the cell", ("f8", 9))[0].reshape(3, 3)
-        n1, n2, n3, components = file.integers("the grid's size", 4)
-        if min(n1, n2, n3) < 1 or components not in (1, 2, 4):
-            raise file.damaged(f"it claims {components} components on {n1} x {n2} x {n3} points")
-        require_count("grid points", n1 * n2 * n3, path)
-        lengths = np.broadcast_to(n1, n2 * n3)
-        parts = [
-            file.rows("f4", lengths, "the grid").reshape(n3, n2, n1).T for _ in range(components)
-        ]
-        file.require_end()
-    assert system.cell is not None
-    if not np.allclose(cell, system.cell, atol=1e-3):
-        raise InputError("its cell differs from that of the run's other files", ONE_RUN, path)
-    total, *spin = sparse.pauli_components(np.array(parts, float))
-    steps = cell / np.array([[n1], [n2], [n3]])
-    return Grid(replace(system, cell=cell), np.zeros(3), steps, total, tuple(spin), True)

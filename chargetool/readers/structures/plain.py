@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
+from chargetool.arrays import Array
 from chargetool.errors import ChargetoolError, InputError
 from chargetool.limits import require_count
 from chargetool.model.run import STRUCTURE, Run
@@ -42,6 +43,17 @@ def read_structure(path: Path, options: ReadOptions) -> System:
         return system
     cell = None if system.cell is None else system.cell * BOHR
     return replace(system, positions=system.positions * BOHR, cell=cell)
+
+
+def given_cell(system: System, options: ReadOptions) -> Array | None:
+    """The cell of --structure, for an input that has these atoms but no cell."""
+    if options.structure is None:
+        return None
+    other = read_structure(options.structure, options)
+    if sorted(other.numbers) != sorted(system.numbers) or other.cell is None:
+        cause = "it has no cell" if other.cell is None else "its atoms are not the input's"
+        raise InputError(cause, "Give the run's own periodic structure.", options.structure)
+    return other.cell
 
 
 def _as_written(path: Path) -> System:

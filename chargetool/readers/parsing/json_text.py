@@ -1,0 +1,18 @@
+"""JSON files."""
+
+from __future__ import annotations
+
+import json
+from pathlib import Path
+from typing import Any
+
+from chargetool.errors import InputError
+from chargetool.readers.parsing.files import COPY_AGAIN, read_text
+
+
+def read_json(path: Path) -> Any:
+    try:
+        return json.loads(read_text(path))
+    except (json.JSONDecodeError, RecursionError) as error:
+        line = getattr(error, "lineno", None)
+        raise InputError("the JSON is truncated or damaged", COPY_AGAIN, path, line) from error
