@@ -69,6 +69,15 @@ def report_progress(label: str, done: float, total: float | None) -> None:
         listener(label, done, total)
 
 
+@contextmanager
+def stage(name: str) -> Iterator[None]:
+    """Put a name before the progress of one part of a longer job."""
+    outer = _listener.get()
+    report_progress(name, 0, 1)
+    with listening(outer and (lambda label, done, total: outer(f"{name}: {label}", done, total))):
+        yield
+
+
 def tracked(items: Iterable[T], label: str, total: int) -> Iterator[T]:
     for done, item in enumerate(items, 1):
         yield item

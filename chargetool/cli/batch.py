@@ -242,10 +242,10 @@ class _Methods(Suggesting):
     """A subcommand for each method, with that method's own options."""
 
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(METHODS)
+        return [*METHODS, "compare"]
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name not in METHODS:
+        if cmd_name not in self.list_commands(ctx):
             return None
         runs = click.Argument(["runs"], nargs=-1, type=options.PATH, metavar="RUN...")
         return click.Command(
@@ -259,13 +259,16 @@ class _Methods(Suggesting):
 
 command = _Methods(
     "batch",
-    subcommand_metavar="METHOD RUN... [OPTIONS] --out-dir DIR",
+    subcommand_metavar="[METHOD] RUN... [OPTIONS] --out-dir DIR",
     help="""One method on many runs, in parallel and resumably.
+
+    Without a METHOD, every charge scheme is run, as by `chargetool RUN`.
 
     Each RUN is a calculation of its own and gets one JSON file under --out-dir. A run whose result
     is up to date is skipped; one that fails is reported, and the rest go on. The method's own
     options apply to every run; in a path among them, {dir} stands for the run's folder.""",
     epilog=examples(
+        "batch */si.save --out-dir q --summary q.csv",
         "batch voronoi */CHGCAR --out-dir q --summary q.csv",
         "batch esp --from-list runs.txt --out-dir q --shard 3/10",
         "batch voronoi */n.cube --spin-density '{dir}/s.cube' --out-dir q",

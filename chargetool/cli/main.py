@@ -17,6 +17,7 @@ from chargetool.methods.table import METHODS
 from chargetool.version import __version__
 
 COMMANDS = (*METHODS, "compare", "batch", "info", "formats", "completion")
+SURVEY = ("compare", "--methods", "all", "--radii", "bragg")
 
 FAILED, WRONG_CALL, INTERRUPTED, TERMINATED = 1, 2, 130, 143
 
@@ -26,7 +27,15 @@ def load_command(name: str) -> Any:
 
 
 class Suggesting(click.Group):
-    """Answers a mistyped command with the nearest one."""
+    """Takes a path in place of a command for a survey, and answers a typo with the nearest name."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        if args and args[0] not in (*self.list_commands(ctx), "-h", "--help", "--version"):
+            option_first = args[0].startswith("-") and not set(args) & {*self.list_commands(ctx)}
+            path = os.path.lexists(args[0]) or "." in args[0] or "/" in args[0]
+            if (option_first and len(args) > 1) or (path and not args[0].startswith("-")):
+                args = [*SURVEY, *args]
+        return super().parse_args(ctx, args)
 
     def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
         known = self.list_commands(ctx)
@@ -68,16 +77,19 @@ class Chargetool(Suggesting):
     "chargetool",
     cls=Chargetool,
     context_settings={"help_option_names": ["-h", "--help"]},
+    subcommand_metavar="INPUT [OPTIONS] | COMMAND [ARGS]...",
     epilog="\b\nExamples:\n"
-    "  chargetool voronoi density.cube --radii bragg\n"
+    "  chargetool si.save\n"
+    "  chargetool bader CHGCAR -o ACF.dat\n"
     "  chargetool mulliken run.molden --bonds -o charges.json",
 )
 @click.version_option(__version__, message="%(prog)s %(version)s")
 def cli() -> None:
     """Atomic charges and energies from the files that DFT programs write.
 
-    An input is a file or a run's folder; its format is told from its content. Every result
-    checks its own sum rules.
+    `chargetool INPUT` shows every charge scheme that the input can feed, side by side; it takes
+    the options of `compare`. An input is a file or a run's folder, and its format is told from its
+    content. Every result checks its own sum rules.
     """
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -13,6 +14,8 @@ from chargetool.model.notes import Notes
 from chargetool.model.result import Result
 from chargetool.model.run import Run
 from chargetool.model.system import System
+
+_ON_DIPOLES = re.compile(r": (The dipole is|Dipoles and)")  # which a comparison does not show
 
 
 def compare(results: Mapping[str, Result], *, fragments: Fragments | None = None) -> Result:
@@ -31,7 +34,8 @@ def compare(results: Mapping[str, Result], *, fragments: Fragments | None = None
             notes.warnings.append(f"The positions of {name} differ from the first result's.")
         notes.checks += [replace(check, name=f"{name} {check.name}") for check in result.checks]
     notes.warnings += _attributed({name: result.warnings for name, result in results.items()})
-    notes.remarks += _attributed({name: result.remarks for name, result in results.items()})
+    remarks = _attributed({name: result.remarks for name, result in results.items()})
+    notes.remarks += [text for text in remarks if not _ON_DIPOLES.search(text)]
     notes.settings["compared"] = list(results)
 
     inputs = tuple(dict.fromkeys(name for result in results.values() for name in result.inputs))
@@ -49,7 +53,10 @@ def compare(results: Mapping[str, Result], *, fragments: Fragments | None = None
     # What one run's results have in common is what was read.
     shared = {result.description.partition(";")[0] for result in results.values()}
     description = shared.pop() if len(shared) == 1 else combined.description
-    return replace(combined, title="Charges by method", description=description)
+    references = tuple(_attributed({name: result.references for name, result in results.items()}))
+    return replace(
+        combined, title="Charges by method", description=description, references=references
+    )
 
 
 def _attributed(texts: Mapping[str, tuple[str, ...]]) -> list[str]:

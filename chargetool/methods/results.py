@@ -56,20 +56,21 @@ def make_result(
     found = {"atoms": atoms}
     if fragments:
         found["fragments"] = _fragment_table(atoms, system, fragments)
-    settings = {"input_format": run.format, "periodic": system.cell is not None}
+    settings = {"input_format": run.format, "periodic": system.cell is not None} | notes.settings
     return Result(
         method,
         run.inputs,
         system,
         found | dict(tables or {}) | element_table(atoms),
         sums | dict(summary or {}),
-        settings | notes.settings,
+        settings,
         tuple(notes.checks),
         tuple(dict.fromkeys([*system.warnings, *notes.warnings])),
         tuple(notes.remarks),
         samples or {},
         METHODS[method].title if method in METHODS else "",
         _description(run, system, sums.get("electrons"), notes),
+        references=METHODS[method].references(settings) if method in METHODS else (),
     )
 
 

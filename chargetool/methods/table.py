@@ -6,8 +6,8 @@ Importing this imports no NumPy: `--help` reads it.
 from __future__ import annotations
 
 import importlib
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from chargetool.errors import InputError
@@ -24,7 +24,18 @@ class Method:
     module: str  # in this package; it may define `require_input(run, name)` for further conditions
     title: str
     needs: tuple[Quantity[Any], ...]  # any one of these
+    paper: str  # to cite
+    further_papers: Mapping[str, str] = field(
+        default_factory=dict
+    )  # by the setting that calls for it
     compared: bool = False  # by plain `compare`
+    surveyed: bool = True  # by `compare --methods all`
+
+    def references(self, settings: Mapping[str, Any]) -> tuple[str, ...]:
+        return (
+            self.paper,
+            *(text for key, text in self.further_papers.items() if settings.get(key)),
+        )
 
     @property
     def function(self) -> Callable[..., Result]:
@@ -51,19 +62,66 @@ _POTENTIAL = (holds.POTENTIAL, holds.FOURIER_DENSITY, holds.WAVEFUNCTION, holds.
 METHODS = {
     method.name: method
     for method in (
-        Method("mulliken", "populations.analysis", "Mulliken charges", _ORBITALS, compared=True),
-        Method("lowdin", "populations.analysis", "Löwdin charges", _ORBITALS, compared=True),
-        Method("voronoi", "partitions.voronoi", "Voronoi charges", _DENSITY, compared=True),
-        Method("hirshfeld", "partitions.hirshfeld", "Hirshfeld charges", _DENSITY),
-        Method("cm5", "partitions.cm5", "CM5 charges", _DENSITY),
-        Method("mbis", "partitions.mbis", "MBIS charges", _DENSITY),
-        Method("ddec6", "partitions.ddec6", "DDEC6 charges", _DENSITY),
-        Method("bader", "partitions.bader", "Bader charges", _DENSITY),
-        Method("esp", "esp.fit", "Potential-fitted charges", _POTENTIAL, compared=True),
-        Method("eda", "eda.analysis", "Energies by atom", (*_DENSITY, holds.PLANE_WAVES)),
-        Method("scc", "scc.analysis", "Tight-binding charges", (holds.STRUCTURE,)),
+        Method(
+            "mulliken", "populations.analysis", "Mulliken charges", _ORBITALS,
+            "Mulliken, J. Chem. Phys. 23, 1833 (1955)",
+            compared=True,
+        ),
+        Method(
+            "lowdin", "populations.analysis", "Löwdin charges", _ORBITALS,
+            "Löwdin, J. Chem. Phys. 18, 365 (1950)",
+            compared=True,
+        ),
+        Method(
+            "voronoi", "partitions.voronoi", "Voronoi charges", _DENSITY,
+            "Becke, J. Chem. Phys. 88, 2547 (1988)",
+            {"deformation": "Fonseca Guerra et al., J. Comput. Chem. 25, 189 (2004)"},
+            compared=True,
+        ),
+        Method(
+            "hirshfeld", "partitions.hirshfeld", "Hirshfeld charges", _DENSITY,
+            "Hirshfeld, Theor. Chim. Acta 44, 129 (1977)",
+            {"iterative": "Bultinck et al., J. Chem. Phys. 126, 144111 (2007)"},
+        ),
+        Method(
+            "cm5", "partitions.cm5", "CM5 charges", _DENSITY,
+            "Marenich et al., J. Chem. Theory Comput. 8, 527 (2012)",
+        ),
+        Method(
+            "mbis", "partitions.mbis", "MBIS charges", _DENSITY,
+            "Verstraelen et al., J. Chem. Theory Comput. 12, 3894 (2016)",
+        ),
+        Method(
+            "ddec6", "partitions.ddec6", "DDEC6 charges", _DENSITY,
+            "Manz and Gabaldon Limas, RSC Adv. 6, 47771 (2016)",
+        ),
+        Method(
+            "bader", "partitions.bader", "Bader charges", _DENSITY,
+            "Bader, Atoms in Molecules: A Quantum Theory (Oxford, 1990)",
+            {"refine": "Yu and Trinkle, J. Chem. Phys. 134, 064111 (2011)"},
+        ),
+        Method(
+            "esp", "esp.fit", "Potential-fitted charges", _POTENTIAL,
+            "Singh and Kollman, J. Comput. Chem. 5, 129 (1984)",
+            {
+                "resp": "Bayly et al., J. Phys. Chem. 97, 10269 (1993)",
+                "periodic": "Campañá, Mussard and Woo, J. Chem. Theory Comput. 5, 2866 (2009)",
+            },
+            compared=True,
+        ),
+        Method(
+            "eda", "eda.analysis", "Energies by atom", (*_DENSITY, holds.PLANE_WAVES),
+            "Imamura, Takahashi and Nakai, J. Chem. Phys. 126, 034103 (2007)",
+            surveyed=False,
+        ),
+        Method(
+            "scc", "scc.analysis", "Tight-binding charges", (holds.STRUCTURE,),
+            "Elstner et al., Phys. Rev. B 58, 7260 (1998)",
+            {"model": "Hoffmann, J. Chem. Phys. 39, 1397 (1963)"},
+            surveyed=False,
+        ),
     )
-}
+}  # fmt: skip
 
 
 def fed_by(quantities: Iterable[Quantity[Any]]) -> list[str]:

@@ -79,6 +79,7 @@ class Result:
     samples: Table = field(default_factory=dict)  # "given" and "fitted" values of a fit, for plots
     title: str = ""  # "Löwdin charges"
     description: str = ""  # what was read, and how it was treated
+    references: tuple[str, ...] = ()  # the papers to cite
     points: tuple[Points, ...] = ()  # of a fit with `keep_points`, one set for each geometry
 
     @property

@@ -114,10 +114,20 @@ def grid_samples(
     space: GridSpace, notes: Notes, fields: Sequence[Array], reach: float | None
 ) -> Samples:
     """`reach` is that of every pro-atom; by default, where the neutral atom has faded."""
+    if fields or reach not in space.samples:
+        space.samples.clear()  # their pairs are most of a job's memory
+    samples = space.samples.get(reach) or _grid_samples(space, fields, reach)
+    if not fields:
+        space.samples[reach] = samples
+    assert samples.grid is not None
+    notes.settings["grid"] = list(samples.grid.values.shape)
+    return samples
+
+
+def _grid_samples(space: GridSpace, fields: Sequence[Array], reach: float | None) -> Samples:
     system = space.system
     cores = missing_cores(system, space.run)
     grid, parts = _working_grid(space.grid, fields)
-    notes.settings["grid"] = list(grid.values.shape)
     own_cores = np.zeros(len(system))
     if spheres := grid.augmentation:
         cores, own_cores = [*spheres.densities], spheres.electrons[0]

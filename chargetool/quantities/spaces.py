@@ -7,7 +7,7 @@ wavefunction the fields are one function from points (n, 3) to values (fields, n
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from chargetool.arrays import Array
@@ -20,6 +20,7 @@ from chargetool.quantities.density import prepared_density
 from chargetool.quantities.valence import ByAtom
 
 if TYPE_CHECKING:
+    from chargetool.quantities.samples import Samples
     from chargetool.quantities.wavefunction import MolecularSpace
 
 # Radial and angular points around each atom of a wavefunction.
@@ -33,6 +34,8 @@ Fields = Sequence[Array] | PointFields
 class GridSpace:
     run: Run
     grid: Grid  # the density
+    # The last stockholder scheme's samples, by their reach: the next may want the same.
+    samples: dict[float | None, Samples] = field(default_factory=dict)
 
     @property
     def system(self) -> System:

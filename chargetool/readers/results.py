@@ -63,6 +63,7 @@ def read_result(path: PathLike) -> Result:
             tuple(document["warnings"]),
             tuple(document.get("remarks", ())),
             title=str(document.get("title", "")),
+            references=tuple(map(str, document.get("references", ()))),
             description=str(document.get("description", "")),
         )
 

@@ -46,7 +46,7 @@ def to_dict(result: Result) -> Document:
     document["checks"] = [vars(check) | {"passed": check.passed} for check in result.checks]
     document["warnings"] = list(result.warnings)
     document["remarks"] = list(result.remarks)
-    return document
+    return document | ({"references": list(result.references)} if result.references else {})
 
 
 def to_json(document: Document) -> str:

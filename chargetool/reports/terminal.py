@@ -48,6 +48,8 @@ def print_result(
     _print_checks(console, result.checks, verbose)
     for remark in result.remarks:
         console.paragraph(f"Note: {remark}")
+    for reference in result.references if verbose else ():
+        console.paragraph(f"Cite: {reference}")
 
 
 def _print_summary(console: _Console, result: Result, document: Document, energy_unit: str) -> None:

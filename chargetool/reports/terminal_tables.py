@@ -25,6 +25,7 @@ _TEXT = ("symbol", "name", "atom", "label", "atoms", "quantity")
 _HEADINGS = {"net_population": "net", "overlap_population": "overlap", "spin_channel": "spin"}
 _HEADINGS |= {"symbol": "element", "valence_width": "width", "hirshfeld_charge": "Hirshfeld"}
 _MINOR = ("valence", "population", "net_population")  # beside a charge, where room is short
+_COMPARED = ("charges", "mean", "spread")  # like energies, these give up decimals
 _WORTH_SHOWING = {"bond_order": 0.1, "overlap_population": 0.05, "gain": 0.01}
 _SHARES = {"weights": "atoms", "shell_weights": "shells", "orbital_weights": "orbitals"}
 _SHARES["fragment_orbital_weights"] = "fragment_orbitals"
@@ -94,6 +95,7 @@ def _fitted(
 ) -> list[_Cells]:
     """The fullest form that fits; failing that the fullest, to continue below."""
     major = [name for name in names if name not in _MINOR or "charge" not in names]
+    major = [name for name in major if name != "mean" or "spread" not in names]
     forms = [(names, 4), (major, 4), (major, 3), (major, 2), (major, 1), (names, 4)]
     for chosen, decimals in forms:
         columns = list(_columns(table, chosen, rows, document, energy_unit, decimals))
@@ -108,14 +110,15 @@ def _columns(
     rows: list[Document],
     document: Document,
     energy_unit: str,
-    energy_decimals: int,
+    most_decimals: int,
 ) -> Iterator[_Cells]:
     atoms = [f"{atom['symbol']}{atom['index']}" for atom in document["atoms"]]
     totals = table == "atoms"
 
     def numbers(name: str, heading: str, values: list[Any]) -> _Cells:
         column = column_of(name)
-        decimals = energy_decimals if is_energy(name) else column.decimals
+        yielding = is_energy(name) or name.partition(".")[0] in _COMPARED
+        decimals = most_decimals if yielding else column.decimals
         body = [cell(name, value, energy_unit, decimals) for value in values]
         summed = totals and column.additive and "" not in values
         total = cell(name, float(np.sum(values)), energy_unit, decimals) if summed else ""

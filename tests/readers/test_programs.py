@@ -1,5 +1,6 @@
 """wfx, TREXIO, mwfn, ORCA, ADF, periodic Gaussians, ABINIT, GPAW, CASTEP and SIESTA's netCDF."""
 
+import re
 import shutil
 from pathlib import Path
 
@@ -62,6 +63,14 @@ def test_one_wavefunction_gives_one_result_in_every_format(radical, method, name
 
 def test_orcas_json_is_no_saved_result(radical):
     assert "mulliken" in result_of("compare", radical / "x.json")["summary"]["charges"]
+
+
+@pytest.mark.parametrize("word", ["NaN", "null"])
+@pytest.mark.parametrize("key", ['"Coefficients": \\[', '"Occupancy":'])
+def test_json_that_lacks_a_number_is_refused(radical, tmp_path, key, word):
+    text = re.sub(rf"({key}\s*)[^,]+", rf"\1{word}", (radical / "x.json").read_text(), count=1)
+    (tmp_path / "x.json").write_text(text)
+    assert re.search("finite|damaged", refusal_of("mulliken", tmp_path / "x.json"))
 
 
 def test_the_cores_of_a_wfx_serve_bader(radical, tmp_path):

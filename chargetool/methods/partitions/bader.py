@@ -72,6 +72,7 @@ class Bader(Partition):
 
     def _on_grid(self, space: GridSpace, notes: Notes, fields: Sequence[Array]) -> Shares:
         space.grid.require_whole("Bader's basins")
+        space.samples.clear()
         if isinstance(self.reference, str):
             reference = bader_reference.own_reference(space.grid)
         elif self.reference:

@@ -83,7 +83,8 @@ def partition_result(
 ) -> Result:
     """The populations of a run's density under one partition."""
     with run.blamed():
-        space = density_space(run, spin_density, periodic, valence, charge, partition.needs_own_box)
+        options = spin_density, periodic, valence, charge, partition.needs_own_box
+        space = run.shared(repr(options), lambda: density_space(run, *options))
         notes = space.notes.copy()
         shares = partition.share(space, notes)
         columns = component_columns(shares.components) | shares.columns

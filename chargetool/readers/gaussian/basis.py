@@ -98,7 +98,8 @@ def orthonormality_error(overlap: Array, channels: Sequence[Channel]) -> float:
     worst = 0.0
     for channel in channels:
         parts = channel.coefficients.reshape(-1, *channel.coefficients.shape[-2:])
-        if not np.abs(parts).max(initial=0) < 1e8:
+        finite = np.isfinite(overlap).all() and np.isfinite(channel.occupations).all()
+        if not (finite and np.abs(parts).max(initial=0) < 1e8):
             return np.inf
         product = sum(part.conj().T @ (overlap @ part) for part in parts)
         size = np.maximum(1, np.sqrt((np.abs(parts) ** 2).sum(axis=(0, 1)) / 10))

@@ -1,0 +1,63 @@
+"""Several charge schemes on one run, which is read and prepared once."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from chargetool.errors import ChargetoolError, ConvergenceError, OptionError, explain
+from chargetool.methods.table import METHODS
+from chargetool.model.result import Result
+from chargetool.model.run import STRUCTURE, Run
+from chargetool.runtime import stage
+
+
+@dataclass
+class Survey:
+    results: dict[str, Result] = field(default_factory=dict)
+    skipped: dict[str, str] = field(default_factory=dict)  # the reason, by method
+    failed: set[str] = field(default_factory=set)  # those of them that should have worked
+
+    def reasons(self, failed: bool | None = None) -> list[str]:
+        """Each once, after the methods that it stopped."""
+        names: dict[str, list[str]] = {}
+        for name, reason in self.skipped.items():
+            if failed in (None, name in self.failed):
+                names.setdefault(reason, []).append(name)
+        return [f"No {', '.join(own)}: {reason}" for reason, own in names.items()]
+
+
+def _chosen(run: Run, names: Sequence[str]) -> list[str]:
+    """Tight binding ignores a run's electrons, so `all` means it only for a bare structure."""
+    if "all" not in names:
+        return list(names) or [name for name, method in METHODS.items() if method.compared]
+    if run.format == "structure" and run.quantities == (STRUCTURE,):
+        return ["scc"]
+    return [name for name, method in METHODS.items() if method.surveyed or name in names]
+
+
+def survey(run: Run, names: Sequence[str], settings: Mapping[str, Any]) -> Survey:
+    """Each method takes those of `settings` that it knows. One that fails stops no other."""
+    found, chosen = Survey(), _chosen(run, names)
+    with run.sharing():
+        for number, name in enumerate(chosen, 1):
+            function = METHODS[name].function
+            taken = inspect.signature(function).parameters.keys() - {"fragments"}
+            try:
+                with stage(f"{name} ({number} of {len(chosen)})"):
+                    result = function(run, **{k: v for k, v in settings.items() if k in taken})
+                _ = result.charges
+            except OptionError:
+                raise
+            except Exception as error:
+                ours = isinstance(error, ChargetoolError)
+                found.skipped[name] = explain(error).removeprefix(f"{run.name}: ")
+                if not ours or isinstance(error, ConvergenceError):
+                    found.failed.add(name)
+            else:
+                found.results[name] = result
+    if not found.results:
+        raise ChargetoolError("no method gives charges", " ".join(found.reasons()), run.name)
+    return found
