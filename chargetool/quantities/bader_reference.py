@@ -6,7 +6,7 @@ A pseudo-density has no maxima at many nuclei, and its own basins are nonsense.
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -16,7 +16,7 @@ from chargetool.errors import InputError
 from chargetool.model.grid import Grid
 from chargetool.model.notes import Notes
 from chargetool.model.planewave import Pseudopotential
-from chargetool.model.run import ALL_ELECTRON, DENSITY, PAW_OCCUPATIONS, STRUCTURE, Run
+from chargetool.model.run import ALL_ELECTRON, DENSITY, PAW_OCCUPATIONS, PLANE_WAVES, STRUCTURE, Run
 from chargetool.numerics.atoms.harmonics import signed_harmonics
 from chargetool.numerics.grids.shells import interpolate
 from chargetool.numerics.grids.spheres import Lattice, Sphere, add_radial
@@ -80,7 +80,7 @@ def found_reference(space: GridSpace, notes: Notes) -> Reference:
         centre = grid.system.positions[atom]
         if pseudo and pseudo.sphere and paw:
             by_route["PAW"].append(partial(_add_paw_sphere, pseudo, paw[atom][:1], centre))
-        elif pseudo and (addition := _free_atom_correction(pseudo, centre)):
+        elif pseudo and (addition := _free_atom_correction(pseudo, centre, run)):
             by_route["free atoms"].append(addition)
         elif addition := _core(grid, atom, flat_hydrogens):
             by_route["cores"].append(addition)
@@ -130,7 +130,18 @@ def _add_paw_sphere(
     add_radial(values, lattice, centre, reach, lambda r: np.interp(r, mesh, data.core_density))
 
 
-def _free_atom_correction(pseudo: Pseudopotential, centre: Array) -> Addition | None:
+def _lost_to_cutoff(pseudo: Pseudopotential, cutoff: float, r: Array) -> Array:
+    """The density that hydrogen's pseudo-atom loses with the plane waves beyond a cutoff."""
+    u = pseudo.orbitals[0].values
+    top = (2 * cutoff) ** 0.5
+    q = (np.arange(200) + 0.5) * top / 200
+    amplitudes = np.sin(np.outer(q, pseudo.r)) @ (u * pseudo.dr * (pseudo.r < 15))
+    kept = 2 / np.pi * top / 200 * amplitudes @ np.sin(np.outer(q, r)) / r
+    whole = np.interp(r, pseudo.r[1:], u[1:] / pseudo.r[1:])
+    return pseudo.orbitals[0].occupation * (whole**2 - kept**2) / (4 * np.pi)
+
+
+def _free_atom_correction(pseudo: Pseudopotential, centre: Array, run: Run) -> Addition | None:
     """The all-electron atom less the pseudo-atom; for hydrogen, their ratio."""
     from chargetool.quantities.free_atoms import generating_atom
 
@@ -139,6 +150,8 @@ def _free_atom_correction(pseudo: Pseudopotential, centre: Array) -> Addition | 
     whole, smooth = atoms
     if pseudo.number > 1:
         return _radial(centre, 4.0, lambda r: whole(r) - smooth(r))
+    lost = _lost_to_cutoff(pseudo, run.get(PLANE_WAVES).cutoffs[0], smooth.r)
+    smooth = replace(smooth, values=smooth.values - lost)
 
     def scale(values: Array, lattice: Lattice) -> None:
         indices, r = Sphere(lattice, centre, 1.5).indices_and_distances()

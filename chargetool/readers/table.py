@@ -94,7 +94,7 @@ FORMATS = (
     Format(
         "fchk",
         "Formatted checkpoint",
-        "gaussian.fchk",
+        "gaussian.fchk.reader",
         "formatted checkpoint (Gaussian, Q-Chem, Psi4)",
         GAUSSIANS,
         "Gaussian: formchk; Q-Chem: GUI 2; Psi4: fchk(wfn, name)",
@@ -124,7 +124,7 @@ FORMATS = (
     Format(
         "molden",
         "Molden file",
-        "gaussian.molden",
+        "gaussian.molden.reader",
         "Molden; periodic with [Cell] or --structure",
         GAUSSIANS,
         "ORCA: orca_2mkl -molden; Psi4: molden(); PySCF: molden.from_scf; CP2K: MO_MOLDEN; "
@@ -219,7 +219,7 @@ FORMATS = (
     Format(
         "wfn",
         "wfn or wfx file",
-        "gaussian.primitives",
+        "gaussian.wfn.reader",
         "wfn and wfx; periodic with translation vectors or --structure",
         (WAVEFUNCTION,),
         "Gaussian: output=wfx; ORCA: orca_2aim; CP2K: CHARGEMOL with PERIODIC T; PySCF: wfn_format",

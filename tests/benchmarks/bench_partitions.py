@@ -3,12 +3,23 @@
 import importlib.util
 
 from tests.benchmarks.bench_voronoi import job, water_density
-from tests.benchmarks.measure import once, python, report, report_ratio, side_by_side, skipped, tool
+from tests.benchmarks.measure import (
+    Timing,
+    once,
+    python,
+    report,
+    report_ratio,
+    side_by_side,
+    skipped,
+    tool,
+)
 from tests.support import write_benzene
 
 # The call: its targets for the time over ASE's, and for the peak MB.
 TARGETS = {
+    "voronoi --radii bragg": (1, 400),
     "hirshfeld": (1, 500),
+    "cm5": (1, 500),
     "hirshfeld --iterative": (1.5, 500),
     "mbis": (1.5, 500),
     "bader": (1, 300),
@@ -41,13 +52,16 @@ def call(method, cube):
 def run():
     job("64.cube", *water_density(4, 160))
     ase = python("from ase.io.cube import read_cube_data; read_cube_data('64.cube')")
-    peer, *timings = side_by_side(ase, *(call(method, "64.cube") for method in TARGETS), repeats=3)
+    peer, together, *timings = side_by_side(ase, *(call(m, "64.cube") for m in ("", *TARGETS)))
     ours = dict(zip(TARGETS, timings))
     for method, (share, megabytes) in TARGETS.items():
         report_ratio(
             f"{method}, 64 waters, 160^3 / ASE reading the cube", ours[method], peer, share
         )
         report("the same, peak MB", ours[method].megabytes, megabytes)
+    apart = Timing(sum(ours[m].seconds for m in TARGETS if "iterative" not in m), 0, "")
+    report_ratio("all six schemes together / one by one", together, apart, 0.7)
+    report("the same, peak MB", together.megabytes, 800)
 
     if importlib.util.find_spec("baderkit") is None:
         skipped("bader / baderkit", "baderkit")

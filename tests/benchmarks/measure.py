@@ -62,6 +62,8 @@ def side_by_side(*commands, repeats=REPEATS):
 
 
 def report(name, value, target, detail="", at_least=False):
+    if target is None:
+        return print(f"| {name} | {value:.3g} | | | {detail} |", flush=True)
     met = value >= target if at_least else value <= target
     sign = ">=" if at_least else "<="
     verdict = "met" if met else "MISSED"

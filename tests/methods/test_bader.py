@@ -146,6 +146,12 @@ def test_every_route_finds_the_same_hydroxyl(tmp_path):
     assert bare.charges == pytest.approx(paw.charges, abs=0.15)  # the guess, at 20 Ry
 
 
+@needs_pyscf
+def test_a_cutoff_too_low_for_hydrogen_does_not_move_its_surface():
+    soft, whole = (ct.bader(ct.read(SAMPLES / name)) for name in ("qe-water", "water/water.chk"))
+    assert soft.charges == pytest.approx(whole.charges, abs=0.05)
+
+
 def test_missing_maxima_and_coarse_grids_are_named():
     warnings = " ".join(
         ct.bader(ct.read(SAMPLES / "qe-water"), reference="self", refine=1).warnings

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
@@ -18,12 +19,12 @@ from chargetool.numerics.grids.shells import interpolate, within_spheres
 from chargetool.numerics.lattices.ewald import Ewald
 from chargetool.numerics.lattices.grid_ewald import GridEwald
 from chargetool.numerics.lattices.images import distances, plane_densities
-from chargetool.runtime import tracked
+from chargetool.runtime import map_threads
 
 Rows = tuple[Array, Array, Array]  # unit potentials (points, sites), given potential, positions
 
 SPACING = 0.6  # bohr, of the points around a wavefunction
-_ELEMENTS_AT_ONCE = 2**18
+_ELEMENTS_AT_ONCE = 2**19
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,22 +67,19 @@ def grid_rows(grid: Grid, factor: float, sites: Sites) -> Iterator[Rows]:
         )
     ewald = GridEwald(grid.cell, centres, shape) if grid.periodic else None
     height = max(1, _ELEMENTS_AT_ONCE // (shape[2] * len(centres)))
-    for x in tracked(range(shape[0]), "fitting", shape[0]):
-        plane = ewald.plane(x) if ewald and mask[x].any() else np.zeros(0)
-        for start in range(0, shape[1], height):
-            rows = slice(start, start + height)
-            chosen = mask[x, rows]
-            if not chosen.any():
-                continue
-            points = (np.argwhere(chosen) + np.array([start, 0])) @ grid.steps[1:] + x * grid.steps[
-                0
-            ]
-            unit = (
-                ewald.potentials(plane, rows, chosen, points)
-                if ewald
-                else 1 / distances(points, centres)
-            )
-            yield unit, factor * grid.values[x, rows][chosen], points + grid.origin
+
+    def block(place: tuple[int, slice]) -> Rows:
+        chosen, (x, rows) = mask[place], place
+        y, z = np.nonzero(chosen)
+        points = np.column_stack([np.full(len(y), x), y + rows.start, z]) @ grid.steps
+        unit = (
+            ewald.potentials(x, rows, chosen, points) if ewald else 1 / distances(points, centres)
+        )
+        return unit, factor * grid.values[place][chosen], points + grid.origin
+
+    strips = [slice(start, start + height) for start in range(0, shape[1], height)]
+    places = [place for place in product(range(shape[0]), strips) if mask[place].any()]
+    return map_threads(block, places, "fitting")
 
 
 def point_rows(points: Points, sites: Sites) -> Iterator[Rows]:

@@ -13,6 +13,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -37,6 +38,19 @@ class Cells:
         if self.radii is None:
             return None
         return size_adjustment(self.radii[other] / self.radii[own])
+
+    def single_adjustment(self, own: Array, other: Array) -> Array | None:
+        """(own, other) in float32, from a table over the kinds of atoms."""
+        if self.radii is None:
+            return None
+        kind, table = self._kinds
+        return table.take(kind[own], 0).take(kind[other], 1)
+
+    @cached_property
+    def _kinds(self) -> tuple[Array, Array]:
+        assert self.radii is not None
+        radii, kind = np.unique(self.radii, return_inverse=True)
+        return kind, size_adjustment(radii / radii[:, None]).astype(np.float32)
 
 
 def size_adjustment(ratio: Array) -> Array:
@@ -67,13 +81,15 @@ def side(
 ) -> Array:
     """y, broadcast: SCALE at the own atom, 0 at the other. It is left in work[0]."""
     y = np.subtract(r_other, r_own, out=work[0])
-    y *= SCALE * half_inverse_r
-    y += SCALE / 2
-    if adjustment is not None:
-        bend = np.subtract(SCALE, y, out=work[1])
-        bend *= y
-        bend *= SCALE * adjustment
-        y -= bend
+    if adjustment is None:
+        y *= SCALE * half_inverse_r
+        y += SCALE / 2
+        return y
+    # nu is a parabola in the difference d: SCALE (1/2 - a/2 + h d + 2 a h^2 d^2), with h = 1 / 2R.
+    slope = np.multiply(y, 2 * SCALE * adjustment * half_inverse_r**2, out=work[1])
+    slope += SCALE * half_inverse_r
+    y *= slope
+    y += SCALE / 2 * (1 - adjustment)
     return y
 
 

@@ -107,7 +107,7 @@ def block_weights(
     r_nodes = distances(block.nodes, positions)  # (nodes, neighbours)
     r_first = r_nodes[:, :contenders].T.copy()
     inverse = becke.half_inverse(distances(positions[:contenders], positions))
-    bend = _single(cells.adjustment(atoms[:contenders, None], atoms))  # both (own, other)
+    bend = cells.single_adjustment(atoms[:contenders], atoms)  # both (own, other)
 
     def pairs(own: Array | slice, other: Array | slice) -> tuple[Array, Array | None]:
         """1 / 2R and a_ij as the kernels of cells.py take them: (other, own, 1)."""
@@ -184,7 +184,3 @@ def _log_switch(
     loss *= -(1 - 2e-6) / becke.SCALE  # keeps the logarithm finite
     loss += 1
     return np.log(loss, out=loss)  # log1p has no vector code for most processors
-
-
-def _single(array: Array | None) -> Array | None:
-    return None if array is None else array.astype(np.float32)

@@ -1,7 +1,7 @@
 """Sums of fields on a regular grid over each atom's cell.
 
-This runs on one thread: its array operations are so short that more threads only queue for the
-interpreter's lock, and were measured to be slower.
+With few neighbours this runs on one thread: the array operations are then so short that more
+threads only queue for the interpreter's lock.
 """
 
 from __future__ import annotations
@@ -12,7 +12,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from chargetool.arrays import Array
-from chargetool.numerics.cells.becke import Cells, molecular_weights
+from chargetool.numerics.cells.becke import Cells, molecular_weights, size_adjustment
 from chargetool.numerics.cells.block_weights import (
     GAUSS_NODES,
     Block,
@@ -22,7 +22,7 @@ from chargetool.numerics.cells.block_weights import (
 )
 from chargetool.numerics.grids.coarsening import coarsen, lagrange_matrix
 from chargetool.numerics.lattices.images import images_near, pairs_within
-from chargetool.runtime import keep_work_arrays, tracked
+from chargetool.runtime import keep_work_arrays, map_threads, tracked
 
 _FEW_ATOMS = 12  # up to here an isolated system takes the plain formula
 _FEW_POINTS = 100_000  # no grid is coarsened below this
@@ -32,6 +32,7 @@ _EMPTY = 1e-7  # blocks that together hold this share of a field go to their nea
 _CONTENDERS = 26
 _NEIGHBOURS = {2: 800, 3: 200, 4: 80}  # by order; 1 - s falls as R^-(2^order)
 _FEWEST_NEIGHBOURS = 48
+_THREADS_FROM = 400  # neighbours
 _BUFFER = 512  # elements; with more, NumPy copies the short rows of a broadcast into its buffer
 
 Box = tuple[slice, ...]
@@ -48,11 +49,7 @@ def integrate_cells(cells: Cells, origin: Array, steps: Array, fields: Sequence[
     # Below order 3 the factors of a molecule's far atoms are too large to interpolate.
     if cells.lattice is None and (len(cells.centres) <= _FEW_ATOMS or cells.order in (1, 2)):
         return voxel * _plain_sums(cells, origin, steps, fields)
-    usual = np.setbufsize(_BUFFER)
-    try:
-        return voxel * _BlockSums(cells, origin, steps, fields).total()
-    finally:
-        np.setbufsize(usual)
+    return voxel * _BlockSums(cells, origin, steps, fields).total()
 
 
 def resolving_spacing(cells: Cells, order: int) -> float:
@@ -79,6 +76,11 @@ def _plain_sums(cells: Cells, origin: Array, steps: Array, fields: Sequence[Arra
         map(part, tracked(starts, "cells", len(starts))),
         np.zeros((len(fields), len(cells.centres))),
     )
+
+
+def _largest_adjustment(cells: Cells) -> float:
+    known = np.ones(1) if cells.radii is None else cells.radii[~np.isnan(cells.radii)]
+    return float(size_adjustment(known.max() / known.min())) if len(known) else 0.0
 
 
 def _block_radius(cells: Cells) -> float:
@@ -109,7 +111,9 @@ class _BlockSums:
         self.atomic_volume = volume / len(cells.centres)
         if cells.order is not None:
             self.neighbours = _NEIGHBOURS.get(cells.order, _FEWEST_NEIGHBOURS)
-            self.neighbours *= 1 if cells.radii is None else 4 if cells.order == 3 else 2
+            # An adjustment a makes far factors up to (1 + 2a)^(2^order) times as strong.
+            skew = 1 + 2 * _largest_adjustment(cells)
+            self.neighbours = round(self.neighbours * (skew**2 if cells.order == 3 else skew))
             if cells.lattice is None:
                 self.neighbours *= 4
             elif cells.order in (2, 3):
@@ -119,7 +123,11 @@ class _BlockSums:
         starts = [range(0, len(cuts), _BLOCKS_PER_TASK) for cuts in self.cuts]
         total = np.zeros((len(self.cells.centres), len(self.fields)))
         tasks = list(itertools.product(*starts))
-        for atoms, sums in map(self._task, tracked(tasks, "cells", len(tasks))):
+        if self.neighbours >= _THREADS_FROM:
+            results = map_threads(self._buffered_task, tasks, "cells")
+        else:
+            results = map(self._buffered_task, tracked(tasks, "cells", len(tasks)))
+        for atoms, sums in results:
             np.add.at(total, atoms, sums)
         return total.T
 
@@ -129,6 +137,13 @@ class _BlockSums:
         for axis in (1, 2):
             sums = np.add.reduceat(sums, [cut.start for cut in self.cuts[axis]], axis=axis)
         return sums / (sums.mean() or 1.0)
+
+    def _buffered_task(self, start: tuple[int, ...]) -> tuple[Array, Array]:
+        usual = np.setbufsize(_BUFFER)  # each thread has its own
+        try:
+            return self._task(start)
+        finally:
+            np.setbufsize(usual)
 
     def _task(self, start: tuple[int, ...]) -> tuple[Array, Array]:
         spans = [range(s, min(s + _BLOCKS_PER_TASK, len(c))) for s, c in zip(start, self.cuts)]

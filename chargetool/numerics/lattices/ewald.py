@@ -86,28 +86,16 @@ class Ewald:
     def potentials(self, points: Array) -> Array:
         """(points, atoms), for points that lie close together."""
         total = self._reciprocal(points)
-        self.add_direct(total, points)
-        return total
-
-    def add_direct(self, total: Array, points: Array) -> None:
-        low, high = points.min(axis=0), points.max(axis=0)
-        centre = (low + high) / 2
-        radius = self.reach + float(np.linalg.norm(high - centre))
+        centre = points.mean(axis=0)
+        radius = self.reach + float(np.linalg.norm(points - centre, axis=1).max())
         atoms, images = images_near(self.positions, self.cell, centre, radius)
-        near = np.square(images - np.clip(images, low, high)).sum(axis=1) < self.reach**2
-        atoms, images, points = atoms[near], images[near] - centre, points - centre
-        # |p - r|^2 in one product: (p, |p|^2, 1) . (-2r, 1, |r|^2)
-        left = np.column_stack([points, np.square(points).sum(axis=1), np.ones(len(points))])
-        right = np.vstack([-2 * images.T, np.ones(len(images)), np.square(images).sum(axis=1)])
         rows = max(1, _ELEMENTS_AT_ONCE // 8 // max(len(images), 1))
-        for start in range(0, len(points), rows):
-            squares = (left[start : start + rows] @ right).ravel()
-            inside = np.flatnonzero(squares < self.reach**2)
-            r = np.sqrt(np.maximum(squares[inside], 1e-12))
-            point, image = np.divmod(inside, max(len(images), 1))
-            block = total[start : start + rows]
-            where = point * block.shape[1] + atoms[image]
+        for start in range(0, len(points) * bool(len(images)), rows):
+            block, r = total[start : start + rows], distances(points[start : start + rows], images)
+            point, image = np.nonzero(r < self.reach)
+            r, where = np.maximum(r[point, image], 1e-6), point * block.shape[1] + atoms[image]
             block += np.bincount(where, erfc(self.alpha * r) / r, block.size).reshape(block.shape)
+        return total
 
 
 def coulomb_matrix(positions: Array, cell: Array | None) -> Array:

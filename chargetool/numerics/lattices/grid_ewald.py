@@ -5,14 +5,17 @@ On a grid the sum over G separates by axis, so it costs three small matrix produ
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from chargetool.arrays import Array
 from chargetool.numerics.lattices.ewald import Ewald
-from chargetool.numerics.lattices.images import plane_densities
+from chargetool.numerics.lattices.images import bounding_box, images_near, plane_densities
 
 _ACCURACY = 1e-5  # of the last term kept; the potentials come out within about 1e-6
 _LONGEST_REACH = 11.0  # bohr
+_TABLE = 4096  # steps of erfc up to the reach
 
 
 class GridEwald:
@@ -40,18 +43,50 @@ class GridEwald:
         self._grid_x, self._grid_y, grid_z = (
             np.exp(2j * np.pi * np.outer(np.arange(n) / n, m)) for m, n in zip(axes, shape)
         )
-        self._grid_z = np.hstack([grid_z.real, -grid_z.imag])
+        self._grid_y = self._grid_y.astype(np.complex64)
+        self._grid_z = np.hstack([grid_z.real, -grid_z.imag]).astype(np.float32)
 
-    def plane(self, index: int) -> Array:
-        """The coefficients (m_y, m_z, atoms) of one plane of the first axis."""
+        radius = ewald.reach + np.linalg.norm(cell, axis=1).sum() / 2
+        self._atoms, self._images = images_near(positions, cell, cell.sum(axis=0) / 2, radius)
+        self._one_image = 2 * ewald.reach * plane_densities(cell).max() < 1
+        nodes = np.arange(_TABLE + 2) * ewald.alpha * ewald.reach / _TABLE
+        self._erfc = np.array(list(map(math.erfc, nodes)))
+        self._slopes = np.diff(self._erfc)
+
+    def potentials(self, index: int, rows: slice, mask: Array, points: Array) -> Array:
+        """(points, atoms) in a plane of the first axis, where `mask` (rows, third axis) is set.
+
+        `points` are those places.
+        """
         along = self._grid_x[index][:, None] * self._atom_x
         summed = np.tensordot(self._factors, along.view(float), (0, 0)).view(complex)
-        return summed * self._atom_yz
-
-    def potentials(self, plane: Array, rows: slice, mask: Array, points: Array) -> Array:
-        """(points, atoms) where `mask` (rows, third axis) is set; `points` are those places."""
-        lines = np.tensordot(self._grid_y[rows], plane, 1)
+        lines = np.tensordot(self._grid_y[rows], (summed * self._atom_yz).astype(np.complex64), 1)
         lines = np.concatenate([lines.real, lines.imag], axis=1)
-        total = (self._grid_z @ lines)[mask]
-        self._ewald.add_direct(total, points)
+        total = (self._grid_z @ lines)[mask].astype(float)
+        self._add_direct(total, points)
         return total
+
+    def _add_direct(self, total: Array, points: Array) -> None:
+        (low, high), reach = bounding_box(points), self._ewald.reach
+        near = np.square(self._images - np.clip(self._images, low, high)).sum(axis=1) < reach**2
+        atoms, images, points = self._atoms[near], self._images[near] - low, points - low
+        # |p - r|^2 in one product: (p, |p|^2, 1) . (-2r, 1, |r|^2)
+        left = np.column_stack(
+            [points, np.einsum("px,px->p", points, points), np.ones(len(points))]
+        )
+        right = np.vstack([-2 * images.T, np.ones(len(images)), np.square(images).sum(axis=1)])
+        squares = (left @ right).ravel()
+        inside = np.flatnonzero(squares < reach**2)
+        r = np.sqrt(np.maximum(squares.take(inside), 1e-12))
+        place = r * (_TABLE / reach)
+        entry = place.astype(np.intp)
+        values = (self._erfc.take(entry) + (place - entry) * self._slopes.take(entry)) / r
+        point = inside // max(len(atoms), 1)
+        where, flat = (
+            point * total.shape[1] + atoms.take(inside - point * len(atoms)),
+            total.ravel(),
+        )
+        if self._one_image:
+            flat[where] += values
+        else:
+            flat += np.bincount(where, values, total.size)

@@ -11,7 +11,7 @@ from chargetool.errors import InputError
 from chargetool.model.notes import Notes
 from chargetool.model.orbitals import Channel
 from chargetool.readers.gaussian.basis import look_like_occupations
-from chargetool.readers.gaussian.molden_sections import RawOrbitals
+from chargetool.readers.gaussian.molden.sections import RawOrbitals
 from chargetool.readers.parsing.files import COPY_AGAIN
 
 _ONE_SPIN = "the orbitals of one spin are missing or incomplete"

@@ -15,7 +15,7 @@ from chargetool.model.run import Run
 from chargetool.numerics.atoms.harmonics import monomials
 from chargetool.numerics.gaussians.shells import Shell, angular_norm, primitive_norms
 from chargetool.readers.gaussian import basis, crystal
-from chargetool.readers.gaussian.primitive_text import Listing, parse_wfn, parse_wfx
+from chargetool.readers.gaussian.wfn.text import Listing, parse_wfn, parse_wfx
 from chargetool.readers.options import ReadOptions
 from chargetool.readers.parsing.files import read_text_bytes
 from chargetool.readers.structures.plain import given_cell

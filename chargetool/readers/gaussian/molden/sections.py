@@ -1,4 +1,4 @@
-"""The text of a Molden file, as it stands; molden.py gives it meaning."""
+"""The text of a Molden file, as it stands; reader.py gives it meaning."""
 
 from __future__ import annotations
 

@@ -16,8 +16,8 @@ from chargetool.model.run import Run
 from chargetool.model.system import System
 from chargetool.numerics.gaussians.shells import OverlapBuilder, Shell, primitive_norms
 from chargetool.readers.gaussian import basis
-from chargetool.readers.gaussian.fchk_density import with_own_density
-from chargetool.readers.gaussian.fchk_records import Records
+from chargetool.readers.gaussian.fchk.density import with_own_density
+from chargetool.readers.gaussian.fchk.records import Records
 from chargetool.readers.gaussian.hidden_cores import lacks_core, with_ghosts
 from chargetool.readers.options import ReadOptions
 from chargetool.readers.parsing.files import COPY_AGAIN

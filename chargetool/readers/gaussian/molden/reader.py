@@ -24,9 +24,9 @@ from chargetool.numerics.gaussians.shells import (
     primitive_norms,
 )
 from chargetool.readers.gaussian import basis, crystal
-from chargetool.readers.gaussian import molden_sections as text
 from chargetool.readers.gaussian.hidden_cores import lacks_core, with_ghosts, with_unknown_cores
-from chargetool.readers.gaussian.molden_occupations import is_halved, listed_channels
+from chargetool.readers.gaussian.molden import sections as text
+from chargetool.readers.gaussian.molden.occupations import is_halved, listed_channels
 from chargetool.readers.options import ReadOptions
 from chargetool.readers.parsing.files import read_head
 from chargetool.readers.structures.plain import given_cell

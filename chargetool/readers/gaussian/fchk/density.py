@@ -12,7 +12,7 @@ from chargetool.errors import InputError
 from chargetool.model.gaussian import GaussianWavefunction
 from chargetool.numerics.algebra.matrices import unpack_triangle
 from chargetool.readers.gaussian import basis
-from chargetool.readers.gaussian.fchk_records import Records
+from chargetool.readers.gaussian.fchk.records import Records
 
 # A run also stores the densities of its lower levels.
 _LEVELS = ("MP2", "MP3", "MP4", "", "CI", "CC")

@@ -1,4 +1,4 @@
-"""The text of wfn and wfx files, as it stands; primitives.py gives it meaning."""
+"""The text of wfn and wfx files, as it stands; reader.py gives it meaning."""
 
 from __future__ import annotations
 

@@ -1,0 +1,1 @@
+"""wfn and wfx files."""
