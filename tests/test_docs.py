@@ -9,6 +9,7 @@ import shutil
 import pytest
 
 import chargetool
+from chargetool.cli.manual import formats_table
 from chargetool.limits import LIMITS
 from tests.support import DATA, HAS_PYSCF, ROOT, SAMPLES, invoke, spawn
 
@@ -75,6 +76,10 @@ def test_links_lead_somewhere():
 def test_the_stated_limits_are_the_real_ones():
     text = (ROOT / "docs" / "limits.md").read_text()
     assert all(f"| {name} | {limit:,} |" in text for name, limit in LIMITS.items())
+
+
+def test_the_table_of_formats_is_the_generated_one():
+    assert formats_table() in (ROOT / "docs" / "inputs.md").read_text()
 
 
 def test_the_api_page_names_all_that_is_public():

@@ -70,7 +70,7 @@ def found_reference(space: GridSpace, notes: Notes) -> Reference:
         )
         return own_reference(grid)
 
-    from chargetool.quantities.free_atoms import pseudopotentials_of
+    from chargetool.quantities.atoms.free_atoms import pseudopotentials_of
 
     pseudos = pseudopotentials_of(run, grid.system)
     paw = run.get(PAW_OCCUPATIONS) if any(pseudos) and run.has(PAW_OCCUPATIONS) else None
@@ -143,7 +143,7 @@ def _lost_to_cutoff(pseudo: Pseudopotential, cutoff: float, r: Array) -> Array:
 
 def _free_atom_correction(pseudo: Pseudopotential, centre: Array, run: Run) -> Addition | None:
     """The all-electron atom less the pseudo-atom; for hydrogen, their ratio."""
-    from chargetool.quantities.free_atoms import generating_atom
+    from chargetool.quantities.atoms.free_atoms import generating_atom
 
     if (atoms := generating_atom(pseudo)) is None:
         return None
@@ -178,7 +178,7 @@ def _hydrogen_cusp(r: Array) -> Array:
 
 
 def _core(grid: Grid, atom: int, flat_hydrogens: bool) -> Addition | None:
-    from chargetool.quantities.free_atoms import plain_core
+    from chargetool.quantities.atoms.free_atoms import plain_core
 
     number, valence, centre = (
         values[atom] for values in (grid.system.numbers, grid.system.valence, grid.system.positions)

@@ -62,7 +62,7 @@ def _all_electron_atoms(grid: Grid, count_fits: bool) -> Array:
     certain = (z > 4) & (values > 1.5 * z)  # beyond any pseudo-density
     if not len(suspects) or (count_fits and not certain[suspects].any()):
         return suspects[:0]
-    from chargetool.quantities.free_atoms import neutral_atom
+    from chargetool.quantities.atoms.free_atoms import neutral_atom
 
     free = np.array([neutral_atom(int(z[a]), False).density(offset[a]) for a in suspects])
     ratio = values[suspects] / free
@@ -108,7 +108,7 @@ def cusp_field(grid: Grid, exact: bool = True) -> Array:
 
 def _with_free_cusps(grid: Grid, atoms: Array) -> Grid:
     """n becomes P + (n - P) / (1 + (P dV / 0.3)^2), with P the non-relativistic free atoms."""
-    from chargetool.quantities.free_atoms import neutral_atom
+    from chargetool.quantities.atoms.free_atoms import neutral_atom
 
     free = {
         atom: neutral_atom(int(grid.system.numbers[atom]), False).density for atom in atoms.tolist()

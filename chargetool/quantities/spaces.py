@@ -20,8 +20,8 @@ from chargetool.quantities.density import prepared_density
 from chargetool.quantities.valence import ByAtom
 
 if TYPE_CHECKING:
+    from chargetool.quantities.gaussian.wavefunction import MolecularSpace
     from chargetool.quantities.samples import Samples
-    from chargetool.quantities.wavefunction import MolecularSpace
 
 # Radial and angular points around each atom of a wavefunction.
 COARSE_GRID, FINE_GRID, SHARP_GRID = (75, 302), (99, 590), (200, 1454)
@@ -64,7 +64,7 @@ def density_space(
     keep_box: bool = False,
 ) -> GridSpace | MolecularSpace:
     if run.has(WAVEFUNCTION):
-        from chargetool.quantities import wavefunction
+        from chargetool.quantities.gaussian import wavefunction
 
         wavefunction.require_no_grid_options(periodic, spin_density)
         return wavefunction.MolecularSpace(wavefunction.settled(run, valence, charge))

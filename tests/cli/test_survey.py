@@ -55,10 +55,10 @@ def test_a_methods_name_wins_and_a_typo_is_no_path(tmp_path, monkeypatch):
 
 
 def test_a_scheme_that_fails_stops_no_other(monkeypatch):
-    monkeypatch.setattr(mbis, "partition_result", lambda *_: 1 / 0)
+    monkeypatch.setattr(mbis, "partition_result", lambda *_: bytearray(2**60))
     document = result_of(SMALL, "--methods", "hirshfeld,mbis,ddec6")
     assert document["settings"]["compared"] == ["hirshfeld", "ddec6"]
-    assert "No mbis: unexpected ZeroDivisionError" in document["warnings"][-1]
+    assert "No mbis: out of memory" in document["warnings"][-1]
 
 
 def test_the_density_is_prepared_once_and_progress_names_the_scheme(monkeypatch):

@@ -11,7 +11,7 @@ from ase.data import atomic_numbers
 import chargetool as ct
 from chargetool import limits
 from chargetool.methods.partitions.stockholder import Sharing
-from chargetool.quantities.ddec_ions import RADII, VOLUMES, reference_ion
+from chargetool.quantities.atoms.ddec_ions import RADII, VOLUMES, reference_ion
 from tests.methods.model_runs import grid_run, water_crystal
 from tests.support import CASES, invoke, model_density
 

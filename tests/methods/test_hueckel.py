@@ -10,7 +10,7 @@ import chargetool as ct
 from chargetool.numerics.atoms.harmonics import m_values
 from chargetool.numerics.gaussians.shells import OverlapBuilder, Shell
 from chargetool.numerics.gaussians.slater import as_gaussians, bond_overlaps
-from chargetool.quantities import hueckel
+from chargetool.quantities.atoms import hueckel
 from tests.support import SAMPLES, refusal_of
 
 

@@ -11,7 +11,7 @@ from chargetool.methods.partitions import mbis, stockholder
 from chargetool.model.notes import Notes
 from chargetool.model.system import System
 from chargetool.numerics.lattices.images import integer_box
-from chargetool.quantities.free_atoms import ion, plain_core
+from chargetool.quantities.atoms.free_atoms import ion, plain_core
 from tests.methods.model_runs import grid_run, water_crystal
 from tests.support import BOHR, DATA, SAMPLES, grid_points, needs_pyscf
 

@@ -4,7 +4,7 @@ import pytest
 
 from chargetool.numerics.atoms.configurations import core, ground_state
 from chargetool.numerics.atoms.solver import solve_atom
-from chargetool.quantities.free_atoms import ion
+from chargetool.quantities.atoms.free_atoms import ion
 
 NIST = {1: -0.445671, 6: -37.425749, 8: -74.473077, 17: -458.664179, 26: -1261.093056}
 NIST |= {79: -17860.790943, 92: -25658.417889}

@@ -20,8 +20,8 @@ from chargetool.methods.partitions.interface import Partition
 from chargetool.methods.results import Fragments, component_columns, make_result
 from chargetool.model.result import Result
 from chargetool.model.run import PLANE_WAVES, WAVEFUNCTION, Run
+from chargetool.quantities.gaussian.wavefunction import require_no_grid_options
 from chargetool.quantities.valence import ByAtom
-from chargetool.quantities.wavefunction import require_no_grid_options
 
 
 def eda(

@@ -21,9 +21,9 @@ from chargetool.model.run import (
 )
 from chargetool.quantities import potential as potential_grid
 from chargetool.quantities import valence as cores
-from chargetool.quantities import wavefunction as molecule
 from chargetool.quantities.bond_lengths import warn_of_impossible_bonds
-from chargetool.quantities.molecular_potential import molecular_potential
+from chargetool.quantities.gaussian import wavefunction as molecule
+from chargetool.quantities.gaussian.molecular_potential import molecular_potential
 
 
 class PotentialSource:

@@ -20,7 +20,7 @@ from chargetool.quantities.spaces import GridSpace, PointFields
 from chargetool.quantities.valence import ByAtom
 
 if TYPE_CHECKING:
-    from chargetool.quantities.wavefunction import MolecularSpace
+    from chargetool.quantities.gaussian.wavefunction import MolecularSpace
 
 
 def bader(

@@ -14,8 +14,8 @@ from chargetool.numerics.algebra.matrices import group_sums
 from chargetool.numerics.atoms.spherical import RadialDensity
 from chargetool.numerics.cells.rays import trace_basins
 from chargetool.numerics.gaussians.quadrature import lebedev_sphere
+from chargetool.quantities.gaussian.wavefunction import MolecularSpace, scattered
 from chargetool.quantities.spaces import FINE_GRID, PointFields
-from chargetool.quantities.wavefunction import MolecularSpace, scattered
 
 _RAYS = 302
 _ENVELOPE = 1e-3  # e/bohr^3: a molecule's basins are open, so volumes end at this density

@@ -23,7 +23,7 @@ from chargetool.runtime import map_threads
 
 if TYPE_CHECKING:
     from chargetool.numerics.gaussians.quadrature import Quadrature
-    from chargetool.quantities.wavefunction import MolecularSpace
+    from chargetool.quantities.gaussian.wavefunction import MolecularSpace
 
 _HIGHEST_ORDER = 50  # the cells are sharp to rounding long before
 _RESOLVED_ORDER = 4  # by the usual atom-centred grids

@@ -26,7 +26,7 @@ from chargetool.methods.results import Fragments
 from chargetool.model.notes import Notes
 from chargetool.model.result import Result
 from chargetool.model.run import Run
-from chargetool.quantities.ddec_ions import (
+from chargetool.quantities.atoms.ddec_ions import (
     FLOOR,
     RADII,
     UNVERIFIED,

@@ -16,7 +16,7 @@ from chargetool.model.notes import Notes
 from chargetool.model.result import Result
 from chargetool.model.run import Run
 from chargetool.model.system import System
-from chargetool.quantities import free_atoms
+from chargetool.quantities.atoms import free_atoms
 from chargetool.quantities.samples import Samples
 from chargetool.quantities.valence import ByAtom
 

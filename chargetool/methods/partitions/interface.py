@@ -16,7 +16,7 @@ from chargetool.quantities.spaces import Fields, GridSpace, PointFields, density
 from chargetool.quantities.valence import ByAtom
 
 if TYPE_CHECKING:
-    from chargetool.quantities.wavefunction import MolecularSpace
+    from chargetool.quantities.gaussian.wavefunction import MolecularSpace
 
 
 @dataclass(eq=False)

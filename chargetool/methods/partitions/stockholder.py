@@ -25,7 +25,7 @@ from chargetool.quantities.spaces import GridSpace, PointFields
 from chargetool.runtime import report_progress
 
 if TYPE_CHECKING:
-    from chargetool.quantities.wavefunction import MolecularSpace
+    from chargetool.quantities.gaussian.wavefunction import MolecularSpace
 
 SETTLED = 1e-5  # e
 MOST_STEPS = 500
@@ -49,7 +49,6 @@ class Sharing:
     def __init__(self, samples: Samples, core_tables: Array | None = None) -> None:
         self.samples, self.pairs = samples, samples.pairs
         self.core_tables = samples.tables(samples.cores) if core_tables is None else core_tables
-        self.core_electrons = np.array([core.moment() if core else 0.0 for core in samples.cores])
         self._has_cores = self.core_tables.any()
         self.density = samples.densities[0] + (
             self.pairs.spread(self.core_tables) if self._has_cores else 0

@@ -142,7 +142,7 @@ def _from_tables(
 
 
 def _hueckel(system: System, notes: Notes) -> TwoCentreModel:
-    from chargetool.quantities import hueckel
+    from chargetool.quantities.atoms import hueckel
 
     notes.settings["model"] = hueckel.TABLES.name
     notes.treatment.append("an estimate from extended Hueckel theory")

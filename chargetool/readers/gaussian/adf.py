@@ -21,7 +21,7 @@ from chargetool.numerics.atoms import harmonics
 from chargetool.numerics.atoms.spherical import CORE_MESH, RadialDensity
 from chargetool.numerics.gaussians.shells import OverlapBuilder, Shell, component_matrix
 from chargetool.numerics.gaussians.slater import as_gaussians, slater_radial
-from chargetool.readers.gaussian import basis
+from chargetool.readers.gaussian import basis, checks, offers
 from chargetool.readers.options import ReadOptions
 from chargetool.readers.parsing.files import find
 from chargetool.readers.parsing.kf import Kf, open_kf
@@ -35,7 +35,7 @@ def attach(run: Run, paths: list[Path], options: ReadOptions) -> None:
         if (inside := find(path, "adf.rkf")) is None:
             raise InputError("the folder holds no adf.rkf", _NAME_IT, path)
         path = inside
-    basis.offer_wavefunction(run, lambda: _read(path, follow=True))
+    offers.offer_wavefunction(run, lambda: _read(path, follow=True))
 
 
 def _read(path: Path, follow: bool) -> GaussianWavefunction:
@@ -69,7 +69,7 @@ def _wavefunction(file: Kf) -> GaussianWavefunction:
     overlap = OverlapBuilder(shells, system.positions).overlap()
     names = {"A": "both"} if file.array("General%nspin")[0] == 1 else {"A": "up", "B": "down"}
     channels = [_channel(file, suffix, name, to_pure) for suffix, name in names.items()]
-    basis.require_orthonormal(basis.orthonormality_error(overlap, channels))
+    checks.require_orthonormal(checks.orthonormality_error(overlap, channels))
     density, notes = basis.density_components(channels), Notes()
     notes.settings["basis"] = "Slater functions as sums of Gaussians"
     cores = _cores(file)
@@ -88,7 +88,7 @@ def _wavefunction(file: Kf) -> GaussianWavefunction:
     name = "Properties%AtomCharge Mulliken"
     if file.has(name):
         remedy = "Spin-orbit runs are not supported; use scalar ZORA."
-        basis.require_stored_charges(found, file.array(name), remedy)
+        checks.require_stored_charges(found, file.array(name), remedy)
     else:
         notes.warnings.append("The file holds no Mulliken charges to check this reading against.")
     return found

@@ -1,36 +1,22 @@
-"""What the Gaussian formats share: orders of functions, the orthonormality test, and the offers."""
+"""What the Gaussian formats share: orders of functions, shells, and the spins of orbitals."""
 
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from chargetool.arrays import Array
 from chargetool.errors import InputError
-from chargetool.model.gaussian import GaussianWavefunction
-from chargetool.model.notes import Notes
 from chargetool.model.orbitals import (
     SHELL_LETTERS,
     Channel,
-    KBlock,
-    KPointChoice,
-    LocalOrbitals,
     OrbitalList,
-    States,
     density_components,
-    kpoint_index,
 )
-from chargetool.model.run import ORBITALS, STRUCTURE, WAVEFUNCTION, Run
-from chargetool.model.system import System
 from chargetool.numerics.atoms.harmonics import harmonic_name, m_values, monomials
-from chargetool.numerics.gaussians.shells import Component, OverlapBuilder, Shell
-from chargetool.readers.gaussian.hidden_cores import lacks_core, with_unknown_cores
-
-ORTHONORMAL = 5e-3  # four printed digits leave 4e-4; a wrong reading gives 0.05 or more
-
-_SKEWED = 2e-4  # programs' own conversion factors and thresholds leave less
+from chargetool.numerics.gaussians.shells import Component, Shell
 
 _MOLDEN_CARTESIAN = {
     2: "xx yy zz xy xz yz",
@@ -93,51 +79,6 @@ def orbital_list(shells: Sequence[Shell]) -> OrbitalList:
     return OrbitalList(np.array(atom), np.array(l), labels)
 
 
-def orthonormality_error(overlap: Array, channels: Sequence[Channel]) -> float:
-    """The largest element of C^H S C - 1, with allowance for rounding in huge coefficients."""
-    worst = 0.0
-    for channel in channels:
-        parts = channel.coefficients.reshape(-1, *channel.coefficients.shape[-2:])
-        finite = np.isfinite(overlap).all() and np.isfinite(channel.occupations).all()
-        if not (finite and np.abs(parts).max(initial=0) < 1e8):
-            return np.inf
-        product = sum(part.conj().T @ (overlap @ part) for part in parts)
-        size = np.maximum(1, np.sqrt((np.abs(parts) ** 2).sum(axis=(0, 1)) / 10))
-        deviation = np.abs(product - np.eye(len(size))) / size / size[:, None]
-        worst = max(worst, float(deviation.max(initial=0)))
-    return worst
-
-
-def require_orthonormal(error: float) -> None:
-    if not error < ORTHONORMAL:
-        raise InputError(
-            f"the orbitals are not orthonormal in the file's basis (off by {error:.2g}) under any "
-            "known convention",
-            "The file may be cut short or damaged, or come from a periodic run whose images "
-            "overlap.",
-        )
-
-
-def require_stored_charges(found: GaussianWavefunction, stored: Array, remedy: str) -> None:
-    """Check a reading against the Mulliken charges that the program put in the file."""
-    gross = np.einsum("mn,nm->m", found.density[0], found.overlap).real
-    populations = np.bincount(orbital_list(found.shells).atom, gross, len(found.system))
-    error = np.abs(found.system.valence - populations - stored).max()
-    if not error < 0.01:
-        raise InputError(f"the orbitals miss the stored Mulliken charges by {error:.2g} e", remedy)
-    found.notes.limit("stored charges", error, 2e-4, remedy, "e")
-
-
-def warn_if_skewed(error: float, rounding: float, notes: Notes) -> None:
-    """`rounding` is the last digit of the file's numbers; it does not depend on the error."""
-    if error > max(_SKEWED, 30 * rounding):
-        notes.warnings.append(
-            f"The orbitals are orthonormal only to {error:.1g}, which the file's digits do not "
-            "explain. They may belong to another geometry, as after an unfinished optimisation: "
-            "write the file from a single-point run."
-        )
-
-
 def look_like_occupations(energies: Array | None, electrons: float, capacity: float) -> bool:
     """Writers of natural orbitals put the occupations, in falling order, where energies belong."""
     return bool(
@@ -170,66 +111,3 @@ def by_spin(
         Channel(name, vectors[:, own], shared[own], None if energies is None else energies[own])
         for name, own in (("up", spins != 2), ("down", spins != 1))
     ]
-
-
-def checked_wavefunction(
-    system: System,
-    shells: Sequence[Shell],
-    channels: Sequence[Channel],
-    overlap: Array | None = None,
-) -> GaussianWavefunction:
-    """For a format with one convention. Valences that hide a core become unknown."""
-    overlap = OverlapBuilder(shells, system.positions).overlap() if overlap is None else overlap
-    if len(channels[0].coefficients) != len(overlap):
-        cause = f"the orbitals are not over the {len(overlap)} functions of the basis"
-        raise InputError(cause, "Check the file for damage.")
-    error, notes = orthonormality_error(overlap, channels), Notes()
-    require_orthonormal(error)
-    warn_if_skewed(error, 0.0, notes)
-    density = spin_densities(channels)
-    coreless = lacks_core(system, shells, density[0])
-    return GaussianWavefunction(
-        with_unknown_cores(system, coreless, notes),
-        shells,
-        overlap,
-        channels,
-        density,
-        sum(float(channel.occupations.sum()) for channel in channels),
-        coreless,
-        precision=max(1e-5, 3 * min(error, _SKEWED)),
-        notes=notes,
-    )
-
-
-def _as_orbitals(found: GaussianWavefunction) -> LocalOrbitals:
-    def states(choice: KPointChoice) -> States:
-        kpoint_index(choice, np.zeros((1, 3)))
-        return States(found.overlap, found.channels)
-
-    return LocalOrbitals(
-        found.system,
-        orbital_list(found.shells),
-        lambda: [KBlock(1.0, found.overlap, found.density)],
-        found.electrons,
-        found.precision,
-        states,
-        found.open_ended,
-        notes=found.notes,
-        alternative=_as_orbitals(found.alternative) if found.alternative else None,
-    )
-
-
-def offer_orbitals(run: Run, load: Callable[[], GaussianWavefunction], primitive: bool) -> None:
-    if primitive:
-        cause = "it holds bare primitives: the contracted basis that populations refer to is gone"
-        run.lack(ORBITALS, cause, "Write a Molden or fchk file, or use `hirshfeld`.")
-    else:
-        run.offer(ORBITALS, lambda: _as_orbitals(load()))
-
-
-def offer_wavefunction(
-    run: Run, load: Callable[[], GaussianWavefunction], primitive: bool = False
-) -> None:
-    run.offer(WAVEFUNCTION, load)
-    offer_orbitals(run, lambda: run.get(WAVEFUNCTION), primitive)
-    run.offer(STRUCTURE, lambda: run.get(WAVEFUNCTION).system)

@@ -18,7 +18,7 @@ from chargetool.model.run import DENSITY, ORBITALS, POINT_IONS, STRUCTURE, Run
 from chargetool.model.system import System
 from chargetool.numerics.gaussians.shells import OverlapBuilder, Shell
 from chargetool.numerics.lattices.images import distances, integer_box, plane_densities
-from chargetool.readers.gaussian import basis
+from chargetool.readers.gaussian import basis, checks, offers
 
 Axes = tuple[bool, ...]  # along which of the three the run sums images
 
@@ -90,7 +90,7 @@ def with_kpoints(
         shifts, overlaps = lattice_sums()
         half = np.tensordot(np.exp(1j * shifts @ kpoints[index]), overlaps, axes=1)
         overlap = half + half.conj().T
-        basis.require_orthonormal(basis.orthonormality_error(overlap, channels[index]))
+        checks.require_orthonormal(checks.orthonormality_error(overlap, channels[index]))
         return local.States(overlap, channels[index], fractional[index])
 
     def blocks() -> Iterator[local.KBlock]:
@@ -118,10 +118,10 @@ def offer_crystal(run: Run, load: Callable[[], tuple[local.LocalOrbitals, Crysta
 def offer_at_gamma(run: Run, found: GaussianWavefunction, axes: Axes) -> None:
     """`found` has a cell and the periodic overlap, unless `axes` are ISOLATED."""
     if axes == ISOLATED:
-        return basis.offer_wavefunction(run, lambda: found, found.primitive)
+        return offers.offer_wavefunction(run, lambda: found, found.primitive)
     found.notes.settings["periodic_axes"] = list(axes)
     run.offer(STRUCTURE, lambda: found.system)
-    basis.offer_orbitals(run, lambda: found, found.primitive)
+    offers.offer_orbitals(run, lambda: found, found.primitive)
     crystal = CrystalDensity(
         found.system,
         found.shells,
@@ -136,7 +136,7 @@ def offer_at_gamma(run: Run, found: GaussianWavefunction, axes: Axes) -> None:
 
 def _offer_density(run: Run, load: Callable[[], CrystalDensity]) -> None:
     def on_grid() -> Grid:
-        from chargetool.quantities.crystal_density import density_grid
+        from chargetool.quantities.gaussian.crystal_density import density_grid
 
         return density_grid(load())
 

@@ -14,7 +14,7 @@ from chargetool.model.gaussian import GaussianWavefunction
 from chargetool.model.run import Run
 from chargetool.model.system import System
 from chargetool.numerics.gaussians.shells import Shell, primitive_norms
-from chargetool.readers.gaussian import basis
+from chargetool.readers.gaussian import basis, checks, offers
 from chargetool.readers.options import ReadOptions
 from chargetool.readers.parsing.files import COPY_AGAIN, decode, read_text_bytes
 from chargetool.readers.parsing.lines import ends_inside_number
@@ -52,7 +52,7 @@ class _Items:
 
 
 def attach(run: Run, paths: list[Path], options: ReadOptions) -> None:
-    basis.offer_wavefunction(run, lambda: _read(_Items(paths[0])))
+    offers.offer_wavefunction(run, lambda: _read(_Items(paths[0])))
 
 
 def _read(items: _Items) -> GaussianWavefunction:
@@ -76,7 +76,7 @@ def _read(items: _Items) -> GaussianWavefunction:
         items.numbers(n, count)[used] for n in ("Occ", "Energy", "Type")
     )
     channels = basis.by_spin(vectors[:, used], occupations, energies, spins)
-    return basis.checked_wavefunction(system, _shells(items, len(system)), channels)
+    return checks.checked_wavefunction(system, _shells(items, len(system)), channels)
 
 
 def _shells(items: _Items, atoms: int) -> list[Shell]:

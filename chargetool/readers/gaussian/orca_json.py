@@ -13,14 +13,14 @@ from chargetool.model.run import Run
 from chargetool.model.system import System
 from chargetool.numerics.atoms.harmonics import m_values
 from chargetool.numerics.gaussians.shells import primitive_norms
-from chargetool.readers.gaussian import basis
+from chargetool.readers.gaussian import basis, checks, offers
 from chargetool.readers.options import ReadOptions
 from chargetool.readers.parsing.json_text import read_json
 from chargetool.units import BOHR
 
 
 def attach(run: Run, paths: list[Path], options: ReadOptions) -> None:
-    basis.offer_wavefunction(run, lambda: _read(paths[0]))
+    offers.offer_wavefunction(run, lambda: _read(paths[0]))
 
 
 def _read(path: Path) -> GaussianWavefunction:
@@ -52,8 +52,8 @@ def _read(path: Path) -> GaussianWavefunction:
     down = np.arange(len(orbitals)) >= len(orbitals) / 2
     spins = (1 + down) * (molecule["HFTyp"].upper() == "UHF")
     channels = basis.by_spin((vectors * signs).T, occupations, energies, spins)
-    found = basis.checked_wavefunction(system, shells, channels)
+    found = checks.checked_wavefunction(system, shells, channels)
     stored = np.array([atom.get("MullikenCharge", 0) for atom in atoms], float)
     if stored.any() and found.system.valence_known:
-        basis.require_stored_charges(found, stored, "Write a Molden file with orca_2mkl.")
+        checks.require_stored_charges(found, stored, "Write a Molden file with orca_2mkl.")
     return found

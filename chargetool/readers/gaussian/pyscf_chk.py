@@ -20,7 +20,7 @@ from chargetool.model.run import STRUCTURE, Run
 from chargetool.model.system import System
 from chargetool.numerics.atoms.harmonics import monomials
 from chargetool.numerics.gaussians.shells import Component, OverlapBuilder, Shell, angular_norm
-from chargetool.readers.gaussian import basis, crystal
+from chargetool.readers.gaussian import basis, checks, crystal, offers
 from chargetool.readers.options import ReadOptions
 from chargetool.readers.parsing.elements import require_element
 from chargetool.readers.parsing.files import read_head
@@ -51,7 +51,7 @@ def attach(run: Run, paths: list[Path], options: ReadOptions) -> None:
             "the record `mol` describes no molecule", "Write it with PySCF 1.5 or later."
         )
     if mol.get("a") is None:
-        basis.offer_wavefunction(run, lambda: _molecule(path, mol, options.scf_density))
+        offers.offer_wavefunction(run, lambda: _molecule(path, mol, options.scf_density))
         return
     run.offer(STRUCTURE, lambda: _system(path, mol))
     crystal.offer_crystal(run, lambda: _crystal(path, mol))
@@ -151,15 +151,15 @@ def _molecule(path: Path, mol: Molecule, scf_density: bool) -> GaussianWavefunct
     shells, norms = _shells(mol)
     overlap = OverlapBuilder(shells, system.positions).overlap()
     (channels,) = _channels(path, norms, k_resolved=False)
-    error = basis.orthonormality_error(overlap, channels)
-    if channels[0].name == "spinor" and not error < basis.ORTHONORMAL:
+    error = checks.orthonormality_error(overlap, channels)
+    if channels[0].name == "spinor" and not error < checks.ORTHONORMAL:
         raise InputError(
             "the two-component orbitals are not those of GHF; PySCF's j-adapted spinor basis is "
             "not supported",
             _USE_GHF,
         )
-    basis.require_orthonormal(error)
-    basis.warn_if_skewed(error, 0.0, notes)
+    checks.require_orthonormal(error)
+    checks.warn_if_skewed(error, 0.0, notes)
     with open_hdf5(path) as file:
         energy = float(file.array("scf/e_tot").real) if file.has("scf/e_tot") else None
         if file.has("mcscf") and not scf_density:

@@ -16,7 +16,7 @@ from chargetool.model.run import STRUCTURE, Run
 from chargetool.model.system import System
 from chargetool.numerics.atoms.harmonics import m_values, monomials
 from chargetool.numerics.gaussians.shells import Component, Shell, angular_norm
-from chargetool.readers.gaussian import basis, crystal
+from chargetool.readers.gaussian import basis, checks, crystal, offers
 from chargetool.readers.options import ReadOptions
 from chargetool.readers.parsing.elements import require_element
 from chargetool.readers.parsing.files import COPY_AGAIN, decode
@@ -54,7 +54,7 @@ def attach(run: Run, paths: list[Path], options: ReadOptions) -> None:
         if not file.has(fields.place("mo.coefficient")):
             raise InputError("it holds no orbitals", "Check that the export finished.", path)
     if system.cell is None:
-        basis.offer_wavefunction(run, lambda: _molecule(path, system, options.scf_density))
+        offers.offer_wavefunction(run, lambda: _molecule(path, system, options.scf_density))
     else:
         run.offer(STRUCTURE, lambda: system)
         crystal.offer_crystal(run, lambda: _crystal(path, system))
@@ -112,7 +112,7 @@ def _molecule(path: Path, system: System, scf_density: bool) -> GaussianWavefunc
         channels = natural or basis.by_spin(
             vectors, _occupations(fields, spins), fields.get("mo.energy"), spins
         )
-    found = basis.checked_wavefunction(system, shells, channels)
+    found = checks.checked_wavefunction(system, shells, channels)
     found.notes.settings["density"] = "rdm_1e" if natural else "occupied orbitals"
     return replace(found, correlated="correlated" if natural else None)
 

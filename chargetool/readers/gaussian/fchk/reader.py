@@ -15,7 +15,7 @@ from chargetool.model.orbitals import Channel
 from chargetool.model.run import Run
 from chargetool.model.system import System
 from chargetool.numerics.gaussians.shells import OverlapBuilder, Shell, primitive_norms
-from chargetool.readers.gaussian import basis
+from chargetool.readers.gaussian import basis, checks, offers
 from chargetool.readers.gaussian.fchk.density import with_own_density
 from chargetool.readers.gaussian.fchk.records import Records
 from chargetool.readers.gaussian.hidden_cores import lacks_core, with_ghosts
@@ -35,7 +35,7 @@ _FUNCTIONALS = {
 
 
 def attach(run: Run, paths: list[Path], options: ReadOptions) -> None:
-    basis.offer_wavefunction(run, lambda: _read(paths[0], options.scf_density))
+    offers.offer_wavefunction(run, lambda: _read(paths[0], options.scf_density))
 
 
 def _read(path: Path, scf_density: bool) -> GaussianWavefunction:
@@ -55,10 +55,10 @@ def _read(path: Path, scf_density: bool) -> GaussianWavefunction:
         shells = _shells(records, len(system), bare_primitives)
         overlap = OverlapBuilder(shells, system.positions).overlap()
         channels = _channels(records, len(overlap))
-        if (error := basis.orthonormality_error(overlap, channels)) < basis.ORTHONORMAL:
+        if (error := checks.orthonormality_error(overlap, channels)) < checks.ORTHONORMAL:
             break
-    basis.require_orthonormal(error)
-    basis.warn_if_skewed(error, 1e-8, notes)
+    checks.require_orthonormal(error)
+    checks.warn_if_skewed(error, 1e-8, notes)
     if bare_primitives:
         notes.settings["convention"] = "bare primitives"
     electrons = sum(float(channel.occupations.sum()) for channel in channels)

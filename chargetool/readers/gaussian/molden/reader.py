@@ -23,7 +23,7 @@ from chargetool.numerics.gaussians.shells import (
     odd_factorial,
     primitive_norms,
 )
-from chargetool.readers.gaussian import basis, crystal
+from chargetool.readers.gaussian import basis, checks, crystal, offers
 from chargetool.readers.gaussian.hidden_cores import lacks_core, with_ghosts, with_unknown_cores
 from chargetool.readers.gaussian.molden import sections as text
 from chargetool.readers.gaussian.molden.occupations import is_halved, listed_channels
@@ -61,7 +61,7 @@ def attach(run: Run, paths: list[Path], options: ReadOptions) -> None:
     if options.structure or re.search(r"(?im)^\s*\[cell\]", read_head(path, _CELL_WITHIN)[1]):
         crystal.offer_at_gamma(run, *_read(path, options))  # only its orbitals tell what it is
     else:
-        basis.offer_wavefunction(run, lambda: _read(path, options, molecule=True)[0])
+        offers.offer_wavefunction(run, lambda: _read(path, options, molecule=True)[0])
 
 
 def _read(
@@ -97,9 +97,9 @@ def _read(
     assert best is not None
     error, convention, shells, overlap, channels, axes = best
     system = replace(system, cell=None) if axes == crystal.ISOLATED else system
-    basis.require_orthonormal(error)
+    checks.require_orthonormal(error)
     rounding = text.last_digit(sections) if error > _CERTAIN else 0.0
-    basis.warn_if_skewed(error, rounding, notes)
+    checks.warn_if_skewed(error, rounding, notes)
     notes.settings["convention"] = convention
 
     density = basis.spin_densities(channels)
@@ -187,5 +187,5 @@ def _readings(
                 column = np.array(factors)[:, None]
                 scaled = [replace(c, coefficients=c.coefficients * column) for c in channels]
                 convention = ", ".join(filter(None, (primitives, name))) or "standard"
-                error = basis.orthonormality_error(overlap, scaled)
+                error = checks.orthonormality_error(overlap, scaled)
                 yield error, convention, shells, overlap, scaled, axes

@@ -14,7 +14,7 @@ from chargetool.limits import require_memory
 from chargetool.model.run import Run
 from chargetool.numerics.atoms.harmonics import monomials
 from chargetool.numerics.gaussians.shells import Shell, angular_norm, primitive_norms
-from chargetool.readers.gaussian import basis, crystal
+from chargetool.readers.gaussian import basis, checks, crystal
 from chargetool.readers.gaussian.wfn.text import Listing, parse_wfn, parse_wfx
 from chargetool.readers.options import ReadOptions
 from chargetool.readers.parsing.files import read_text_bytes
@@ -44,12 +44,12 @@ def attach(run: Run, paths: list[Path], options: ReadOptions) -> None:
         if spins is None:
             spins = _spins(vectors.T @ overlap @ vectors, listing.occupations)
         channels = basis.by_spin(vectors, listing.occupations, None, spins)
-        error = basis.orthonormality_error(overlap, channels)
+        error = checks.orthonormality_error(overlap, channels)
         if best is None or error < best[0] / 2:
             best = error, axes, overlap, channels
     assert best is not None
     _, axes, overlap, channels = best
-    found = basis.checked_wavefunction(system, shells, channels, overlap)
+    found = checks.checked_wavefunction(system, shells, channels, overlap)
     crystal.offer_at_gamma(run, replace(found, primitive=True, cores=listing.cores), axes)
 
 

@@ -14,7 +14,7 @@ from chargetool.arrays import Array
 from chargetool.numerics.atoms.configurations import Configuration, ground_state, moved
 from chargetool.numerics.atoms.solver import solve_atom
 from chargetool.numerics.atoms.spherical import RadialDensity
-from chargetool.quantities.free_atoms import neutral_atom
+from chargetool.quantities.atoms.free_atoms import neutral_atom
 from chargetool.quantities.samples import SHELL_WIDTH
 
 RADII = SHELL_WIDTH * (np.arange(100) + 0.5)

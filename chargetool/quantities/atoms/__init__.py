@@ -1,0 +1,1 @@
+"""Free atoms, ions and cores, and the parameters that rest on them."""

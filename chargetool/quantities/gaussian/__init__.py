@@ -1,0 +1,1 @@
+"""What is made from a wavefunction in a Gaussian basis."""
