@@ -47,6 +47,7 @@ PAW_OCCUPATIONS: Quantity[list[Array]] = Quantity(
 POINT_IONS: Quantity[Grid] = Quantity(
     "density for a potential", "a density that gives the potential with point ions"
 )
+AUGMENTED: Quantity[Grid] = Quantity("PAW corrections", "a pseudo-density with corrections by atom")
 ALL_ELECTRON: Quantity[Grid] = Quantity("all-electron density", "an all-electron density")
 WAVES: Quantity[Callable[[int, int], FourierSeries]] = Quantity(
     "states in plane waves", "wavefunctions"

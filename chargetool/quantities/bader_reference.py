@@ -87,7 +87,8 @@ def found_reference(space: GridSpace, notes: Notes) -> Reference:
     if by_route["cores"]:
         notes.warnings.append(
             "The run has no all-electron density, so free atoms' cores were added to define the "
-            "basins: good to about 0.05 e. With VASP, set LAECHG = .TRUE.; else see --reference."
+            "basins: good to about 0.05 e, but 0.3 beside hydrogen at a low cutoff. With VASP, set "
+            "LAECHG = .TRUE.; else see --reference."
         )
     used = [route for route in by_route if by_route[route]]
     if not used:

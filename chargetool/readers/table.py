@@ -172,7 +172,7 @@ FORMATS = (
         "gaussian.trexio",
         "TREXIO (HDF5), of a molecule or a crystal",
         GAUSSIANS,
-        "PySCF: pyscf-forge's trexio.to_trexio; others: trexio convert-from",
+        "PySCF: pyscf-forge's trexio.to_trexio; others: trexio-tools",
         sniff.trexio,
         ("*.trexio",),
     ),

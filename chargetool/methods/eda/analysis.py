@@ -19,7 +19,7 @@ from chargetool.methods.partitions.hirshfeld import Hirshfeld
 from chargetool.methods.partitions.interface import Partition
 from chargetool.methods.results import Fragments, component_columns, make_result
 from chargetool.model.result import Result
-from chargetool.model.run import PLANE_WAVES, WAVEFUNCTION, Run
+from chargetool.model.run import AUGMENTED, PLANE_WAVES, WAVEFUNCTION, Run
 from chargetool.quantities.gaussian.wavefunction import require_no_grid_options
 from chargetool.quantities.valence import ByAtom
 
@@ -78,6 +78,8 @@ def require_input(run: Run, method: str) -> None:
         eda_plane_waves.require_supported(run)
     elif run.has(WAVEFUNCTION):
         eda_gaussian.require_supported(run)
+    elif run.has(AUGMENTED):
+        run.get(AUGMENTED).require_whole("energies")
 
 
 def _decompose(

@@ -14,7 +14,7 @@ from chargetool.methods.partitions.interface import Partition, Shares, partition
 from chargetool.methods.results import Fragments
 from chargetool.model.notes import Notes
 from chargetool.model.result import Result
-from chargetool.model.run import DENSITY, Run
+from chargetool.model.run import AUGMENTED, Run
 from chargetool.quantities import bader_reference
 from chargetool.quantities.spaces import GridSpace, PointFields
 from chargetool.quantities.valence import ByAtom
@@ -46,8 +46,8 @@ def bader(
 
 
 def require_input(run: Run, method: str) -> None:
-    if run.format == "gpaw":
-        run.get(DENSITY).require_whole("Bader's basins")
+    if run.has(AUGMENTED):
+        run.get(AUGMENTED).require_whole("Bader's basins")
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ from chargetool.errors import InputError
 from chargetool.limits import require_count, require_memory
 from chargetool.model.grid import Augmentation, Grid
 from chargetool.model.notes import Notes
-from chargetool.model.run import DENSITY, POTENTIAL, STRUCTURE, Run, damage_located
+from chargetool.model.run import AUGMENTED, DENSITY, POTENTIAL, STRUCTURE, Run, damage_located
 from chargetool.model.system import System
 from chargetool.numerics.atoms.spherical import CORE_MESH, RadialDensity
 from chargetool.readers.options import ReadOptions
@@ -46,6 +46,7 @@ class _Setup:
 
 def attach(run: Run, paths: list[Path], options: ReadOptions) -> None:
     run.offer(DENSITY, lambda: _read(paths[0]))
+    run.offer(AUGMENTED, lambda: run.get(DENSITY))
     run.offer(STRUCTURE, lambda: run.get(DENSITY).system)
     run.lack(
         POTENTIAL,
