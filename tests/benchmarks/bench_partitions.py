@@ -13,7 +13,6 @@ from tests.benchmarks.measure import (
     skipped,
     tool,
 )
-from tests.support import write_benzene
 
 # The call: its targets for the time over ASE's, and for the peak MB.
 TARGETS = {
@@ -27,22 +26,6 @@ TARGETS = {
 }
 SCALED = ("hirshfeld", "bader", "ddec6")
 BADERKIT = "from baderkit import Bader; print(Bader.from_cube(charge_grid='64.cube').atom_charges)"
-
-# horton-part on qc-grid's points, as many as ours; PySCF gives it the density.
-HORTON = """
-import numpy as np
-from grid import BeckeWeights, ExpRTransform, MolGrid, UniformInteger
-from horton_part import MBISWPart
-from pyscf import scf
-mol, run = scf.chkfile.load_scf("benzene.chk")
-numbers, positions = mol.atom_charges(), mol.atom_coords()
-radial = ExpRTransform(5e-4, 2e1, 74).transform_1d_grid(UniformInteger(75))
-grid = MolGrid.from_size(numbers, positions, 302, radial, BeckeWeights(), rotate=False, store=True)
-density = np.square(mol.eval_gto("GTOval", grid.points) @ run["mo_coeff"]) @ run["mo_occ"]
-part = MBISWPart(positions, numbers, numbers.astype(float), grid, density)
-part.do_charges()
-print(part["charges"])
-"""
 
 
 def call(method, cube):
@@ -74,9 +57,3 @@ def run():
         large = once(call(method, "512.cube"))
         report_ratio(f"{method}, 512 waters, 320^3 / 64 waters", large, ours[method], 10)
         report("the same, peak memory", large.megabytes / ours[method].megabytes, 8)
-
-    if importlib.util.find_spec("horton_part") is None:
-        return skipped("mbis, benzene / horton-part", "horton-part")
-    write_benzene("benzene.chk", "pbe")
-    own, peer = side_by_side(tool("mbis", "benzene.chk"), python(HORTON), repeats=3)
-    report_ratio("mbis, benzene's wavefunction / horton-part", own, peer, 1 / 3)

@@ -111,9 +111,9 @@ class _BlockSums:
         self.atomic_volume = volume / len(cells.centres)
         if cells.order is not None:
             self.neighbours = _NEIGHBOURS.get(cells.order, _FEWEST_NEIGHBOURS)
-            # An adjustment a makes far factors up to (1 + 2a)^(2^order) times as strong.
-            skew = 1 + 2 * _largest_adjustment(cells)
-            self.neighbours = round(self.neighbours * (skew**2 if cells.order == 3 else skew))
+            # Far factors grow steeply with the size adjustment, most at its limit of 1/2.
+            most = 3 if cells.order == 3 else 1
+            self.neighbours += round(self.neighbours * most * (2 * _largest_adjustment(cells)) ** 4)
             if cells.lattice is None:
                 self.neighbours *= 4
             elif cells.order in (2, 3):
