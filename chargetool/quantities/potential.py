@@ -24,11 +24,20 @@ _NUCLEAR_REGION = 1.5  # bohr
 _DECISIVE = 3.0  # how much farther one extreme must reach than the other
 
 
+def is_computed(run: Run) -> bool:
+    """Whether the potential is made here from a density, so that its sign and unit are certain."""
+    return run.has(FOURIER_DENSITY) or _from_point_ions(run)
+
+
+def _from_point_ions(run: Run) -> bool:
+    return run.has(POINT_IONS) and not run.has(POTENTIAL)
+
+
 def potential_grid(
     run: Run, periodic: bool | None, valence: ByAtom | None, charge: float | None
 ) -> Grid:
     """The run's potential as stored or as its density gives it, with its boundary settled."""
-    if run.has(POINT_IONS) and not run.has(POTENTIAL):
+    if _from_point_ions(run):
         return _with_point_ions(prepared_density(run, None, periodic, valence, charge, True))
     if run.has(PLANE_WAVES):
         return with_boundary(_plane_wave_potential(run), periodic, potential=True)

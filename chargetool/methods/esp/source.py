@@ -13,7 +13,6 @@ from chargetool.model.notes import Notes
 from chargetool.model.points import Points
 from chargetool.model.run import (
     FOURIER_DENSITY,
-    POINT_IONS,
     POTENTIAL,
     STRUCTURE,
     WAVEFUNCTION,
@@ -38,9 +37,7 @@ class PotentialSource:
         charge: float | None,
     ) -> None:
         self._points, self._grid, self._wavefunction = points, None, None
-        self._computed = run.has(FOURIER_DENSITY) or (
-            run.has(POINT_IONS) and not run.has(POTENTIAL)
-        )
+        self._computed = potential_grid.is_computed(run)
         if run.has(WAVEFUNCTION):
             molecule.require_no_grid_options(periodic)
             found = self._wavefunction = molecule.settled(run, valence, charge)
