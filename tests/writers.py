@@ -113,6 +113,8 @@ def write_vasp_grid(path, names, counts, cell, fractional, grids, augmentation=T
     """`cell` in angstrom; `grids` as the file holds them."""
 
     def field(value):  # Fortran's E18.11, where a minus sign replaces the leading zero
+        if not np.isfinite(value):
+            return f"{value:18}".replace("nan", "NaN").replace("     inf", "Infinity")
         digits, exponent = f"{abs(value):.10E}".split("E")
         return f" {'-' if value < 0 else '0'}.{digits.replace('.', '')}E{int(exponent) + 1:+03d}"
 

@@ -34,7 +34,7 @@ class Grid:
     system: System
     origin: Array  # (3,) bohr
     steps: Array  # (3, 3) bohr, one axis a row
-    values: Array  # (n1, n2, n3); e/bohr^3 for a density
+    values: Array  # (n1, n2, n3); e/bohr^3 for a density. Only a potential may have gaps (NaN).
     spin: tuple[Array, ...] = ()  # like values: none, (up - down,) or (mx, my, mz)
     periodic: bool | None = None  # None where the writer is not known
     may_repeat_plane: bool = False  # the first plane may stand again at the far face

@@ -126,7 +126,7 @@ def vasp_grid(head: Head) -> bool:
     if head.raw.startswith(b"\x89HDF"):
         named = b"structure" in head.raw and re.search(b"charge|wave", head.raw)
         return bool(named) and not abinit(head)
-    grid = re.compile(r"\n[ \t]*\n(?:[ \t]*[1-9]\d*\b){3}[ \t]*\n[ \t]*-?\d*\.\d")
+    grid = re.compile(r"\n[ \t]*\n(?:[ \t]*[1-9]\d*\b){3}[ \t]*\n[ \t]*-?(\d*\.\d|NaN|Inf)")
     return poscar(head) and bool(
         grid.search(head.text) or (head.longer and grid.search(head.longer()))
     )

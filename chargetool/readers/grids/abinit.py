@@ -82,7 +82,7 @@ def _system(numbers: Array, valence: Array, types: Array, fractional: Array, cel
 def _netcdf(path: Path) -> _File:
     def values() -> Array:
         with open_hdf5(path) as file:
-            return file.array(_VARIABLES[form])[..., 0]
+            return file.array(_VARIABLES[form], gaps=form == _COULOMB)[..., 0]
 
     with open_hdf5(path) as file:
         form = _require_known(int(file.array("fform")))
@@ -134,7 +134,11 @@ def _binary(path: Path) -> _File:
             grids = []
             while not file.at_end():  # PAW has further records before them
                 if len(record := file.record_bytes("the grid")) == 8 * size:
-                    grids.append(file.view(record, "f8", "the grid").reshape(shape))
+                    gaps = form == _COULOMB
+                    flat = (
+                        file.view_with_gaps(record) if gaps else file.view(record, "f8", "the grid")
+                    )
+                    grids.append(flat.reshape(shape))
             if len(grids) != components and (form == _DENSITY or not grids):
                 raise file.damaged(f"it ends after {len(grids)} of {components} grids")
             return np.array(grids)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +17,7 @@ from chargetool.model.notes import Notes
 from chargetool.model.run import STRUCTURE, Run
 from chargetool.model.system import System
 from chargetool.readers.grids.cube_writers import Writer, identify, other_spin_name
-from chargetool.readers.grids.kinds import ONE_SPIN_KIND, offer_grid
+from chargetool.readers.grids.kinds import ONE_SPIN_KIND, POTENTIAL_KIND, offer_grid
 from chargetool.readers.openmx.deck import with_deck_beside
 from chargetool.readers.options import ReadOptions
 from chargetool.readers.parsing.files import COPY_AGAIN, find, plain_name
@@ -42,14 +43,14 @@ def attach(run: Run, paths: list[Path], options: ReadOptions) -> None:
         header = _read_header(lines, options)
     run.offer(STRUCTURE, lambda: header.system)
     read = _with_other_spin if header.kind == ONE_SPIN_KIND else read_cube
-    offer_grid(run, lambda: read(path, options), header.kind, options)
+    offer_grid(run, partial(read, path, options), header.kind, options)
 
 
-def _with_other_spin(path: Path, options: ReadOptions) -> Grid:
-    grid, twin = read_cube(path, options), other_spin_name(plain_name(path))
+def _with_other_spin(path: Path, options: ReadOptions, gaps: bool) -> Grid:
+    grid, twin = read_cube(path, options, gaps), other_spin_name(plain_name(path))
     if twin is None or (source := find(path.parent, twin[0])) is None:
         return grid
-    other = read_cube(source, options)
+    other = read_cube(source, options, gaps)
     if not grid.same_points(other):
         raise InputError(f"its grid is not that of {path}", "Keep one run's files.", source)
     grid.notes.remarks.append(f"The other spin's density was read from {source.name}.")
@@ -57,12 +58,14 @@ def _with_other_spin(path: Path, options: ReadOptions) -> Grid:
     return replace(grid, values=grid.values + other.values, spin=(difference,))
 
 
-def read_cube(path: Path, options: ReadOptions) -> Grid:
+def read_cube(path: Path, options: ReadOptions, gaps: bool | None = None) -> Grid:
+    """With `gaps`, values that are not finite are read as NaN: by default, in a known potential."""
     notes = Notes()
     with open_lines(path) as lines:
         header = _read_header(lines, options)
         chosen = _choose_set(header, options, notes)
-        values = lines.values(math.prod(header.shape) * header.per_point, "values")
+        gaps = header.kind == POTENTIAL_KIND if gaps is None else gaps
+        values = lines.values(math.prod(header.shape) * header.per_point, "values", gaps=gaps)
         for line in lines:
             if line.strip():
                 raise lines.error("there are more values than the header says", COPY_AGAIN)

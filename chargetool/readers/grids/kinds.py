@@ -8,6 +8,7 @@ from dataclasses import replace
 from chargetool.model.grid import Grid
 from chargetool.model.run import DENSITY, FIELD, POTENTIAL, Run
 from chargetool.readers.options import ReadOptions
+from chargetool.readers.parsing.numbers import NotFiniteError
 
 DENSITY_KIND = "a density"
 POTENTIAL_KIND = "a potential"
@@ -22,11 +23,17 @@ _USE = {
 }
 
 
-def offer_grid(run: Run, load: Callable[[], Grid], kind: str | None, options: ReadOptions) -> None:
-    """`kind` is what the file is known to hold; the methods look at the values as well."""
+def offer_grid(
+    run: Run, load: Callable[[bool], Grid], kind: str | None, options: ReadOptions
+) -> None:
+    """Offer a file's grid as each quantity that it may be.
 
-    def field() -> Grid:
-        grid = replace(load(), ambiguous=kind is None)
+    `kind` is what the file is known to hold; the methods look at the values as well. `load` is
+    told whether to read values that are not finite as NaN, or to refuse them.
+    """
+
+    def field(gaps: bool = False) -> Grid:
+        grid = replace(load(gaps), ambiguous=kind is None)
         for name in ("dataset", "length_unit", "density_unit"):
             if (value := getattr(options, name)) is not None:
                 grid.notes.settings[name] = value
@@ -43,10 +50,16 @@ def offer_grid(run: Run, load: Callable[[], Grid], kind: str | None, options: Re
             return grid
         return replace(grid, values=grid.values * scale, spin=tuple(s * scale for s in grid.spin))
 
+    def potential() -> Grid:
+        try:
+            return run.get(FIELD)  # shared with the density, where the file may be either
+        except NotFiniteError:
+            return field(gaps=True)
+
     run.offer(FIELD, field)
     for quantity, own_kinds, loader in (
         (DENSITY, (DENSITY_KIND, ONE_SPIN_KIND), density),
-        (POTENTIAL, (POTENTIAL_KIND,), lambda: run.get(FIELD)),
+        (POTENTIAL, (POTENTIAL_KIND,), potential),
     ):
         if kind is None or kind in own_kinds:
             run.offer(quantity, loader)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -29,7 +30,7 @@ def attach(run: Run, paths: list[Path], options: ReadOptions) -> None:
         system, block = _read_structure(lines, options.length_scale("angstrom"))
     run.offer(STRUCTURE, lambda: system)
     if block is not None:
-        offer_grid(run, lambda: _read_grid(path, options), None, options)
+        offer_grid(run, partial(_read_grid, path, options), None, options)
 
 
 def _read_structure(lines: LineReader, scale: float) -> tuple[System, str | None]:
@@ -67,7 +68,7 @@ def _read_structure(lines: LineReader, scale: float) -> tuple[System, str | None
     return System.of(numbers, np.array(positions) * scale, cell=cell if periodic else None), block
 
 
-def _read_grid(path: Path, options: ReadOptions) -> Grid:
+def _read_grid(path: Path, options: ReadOptions, gaps: bool) -> Grid:
     scale = options.length_scale("angstrom")
     chosen, names = None, []
     with open_lines(path) as lines:
@@ -75,7 +76,7 @@ def _read_grid(path: Path, options: ReadOptions) -> Grid:
         for line in lines:
             if line.strip().upper().removeprefix("BEGIN_").startswith("DATAGRID_3D"):
                 names.append(line.strip().partition("3D")[2].strip("_"))
-                found = _one_grid(lines)
+                found = _one_grid(lines, gaps)
                 chosen = found if len(names) == (options.dataset or 1) else chosen
     if options.dataset is None and len(names) != 1:
         raise InputError(
@@ -104,7 +105,7 @@ def _read_grid(path: Path, options: ReadOptions) -> Grid:
     )
 
 
-def _one_grid(lines: LineReader) -> tuple[Array, Array]:
+def _one_grid(lines: LineReader, gaps: bool) -> tuple[Array, Array]:
     shape = [lines.integer(size) for size in lines.numbers("the grid's size", 3)]
     if len(shape) != 3 or min(shape) < 2:
         raise lines.error("expected three sizes of at least 2")
@@ -112,7 +113,7 @@ def _one_grid(lines: LineReader) -> tuple[Array, Array]:
     vectors = lines.values(12, "numbers of the origin and the spanning vectors").reshape(4, 3)
     if np.abs(vectors).max() > 1e6 or abs(np.linalg.det(vectors[1:])) < 1e-9:
         raise lines.error("the three vectors do not span a volume")
-    values = lines.values(math.prod(shape), "values").reshape(shape[::-1]).T
+    values = lines.values(math.prod(shape), "values", gaps=gaps).reshape(shape[::-1]).T
     if not lines.filled_line("END_DATAGRID_3D").strip().upper().startswith("END"):
         raise lines.error("there are more values than the header says", COPY_AGAIN)
     return vectors, values

@@ -14,6 +14,8 @@ from chargetool.errors import InputError
 from chargetool.limits import require_count, require_memory
 from chargetool.readers.parsing.files import COPY_AGAIN, known_size, open_binary
 
+_LARGEST = 1e30  # beyond it a number is a filler or damage
+
 
 class BinaryReader:
     """Kinds are NumPy's without the byte order: "i4", "f8", "c16"."""
@@ -56,13 +58,18 @@ class BinaryReader:
 
     def view(self, data: Any, kind: str, what: str) -> Array:
         values = np.frombuffer(data, self.order + kind)
-        if kind[0] in "fc" and not (np.abs(values.view(values.real.dtype)) < 1e30).all():
+        if kind[0] in "fc" and not (np.abs(values.view(values.real.dtype)) < _LARGEST).all():
             raise InputError(
                 f"there are numbers in {what} that are not finite",
                 "Check that the run converged.",
                 self.path,
             )
         return values.astype(kind, copy=False)
+
+    def view_with_gaps(self, data: bytes) -> Array:
+        """Doubles, with NaN for each that `view` would refuse."""
+        values = np.frombuffer(data, self.order + "f8")
+        return np.where(np.abs(values) < _LARGEST, values, np.nan)
 
     def array(self, kind: str, count: int, what: str) -> Array:
         return self.view(self.raw(int(count) * int(kind[1:]), what), kind, what)

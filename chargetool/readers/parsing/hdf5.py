@@ -72,8 +72,11 @@ class Hdf5:
         require_memory(size, f"the data set {name!r}", self.path)
         return node[()]
 
-    def array(self, name: str) -> Array:
+    def array(self, name: str, gaps: bool = False) -> Array:
+        """With `gaps`, real numbers that are not finite are read as NaN."""
         values = np.asarray(self.raw(name))
+        if gaps and values.dtype.kind == "f":
+            return np.where(np.isfinite(values), values, np.nan).astype(float, copy=False)
         if values.dtype.kind not in "iufc" or not np.isfinite(values).all():
             raise InputError(
                 f"the data set {name!r} holds something other than finite numbers",

@@ -15,7 +15,13 @@ from chargetool.arrays import Array
 from chargetool.errors import InputError
 from chargetool.limits import LIMITS, require_count, require_memory
 from chargetool.readers.parsing.files import COPY_AGAIN, decode, known_size, open_text
-from chargetool.readers.parsing.numbers import parse_fixed, parse_integer, parse_plain, parse_words
+from chargetool.readers.parsing.numbers import (
+    parse_fixed,
+    parse_integer,
+    parse_plain,
+    parse_with_gaps,
+    parse_words,
+)
 from chargetool.runtime import report_progress
 
 _BLOCK = 2**19  # bytes; its work arrays stay in the cache
@@ -65,8 +71,11 @@ class LineReader:
     def integer(self, value: float | str) -> int:
         return parse_integer(str(value), self.path, self.number)
 
-    def values(self, count: int, what: str, padded: bool = False) -> Array:
-        """`count` numbers over any number of lines. If `padded`, zeros may fill the last one."""
+    def values(self, count: int, what: str, padded: bool = False, gaps: bool = False) -> Array:
+        """`count` numbers over any number of lines.
+
+        If `padded`, zeros may fill the last line. With `gaps`, NaN and infinity are read as NaN.
+        """
         if 2 * count - 1 > known_size(self._stream):
             raise self.error(f"the file is truncated: too short for {count} {what}", COPY_AGAIN)
         require_memory(8 * count, f"holding {count} {what}", self.path)
@@ -82,7 +91,7 @@ class LineReader:
                 raise self.error(
                     f"the file is truncated: it ends after {done} of {count} {what}", COPY_AGAIN
                 )
-            part = self._parse(block, count - done, what, padded)
+            part = self._parse(block, count - done, what, padded, gaps)
             values[done : done + len(part)] = part
             done, consumed = done + len(part), consumed + len(block)
             if not block.endswith(b"\n") and ends_inside_number(previous[-600:] + block):
@@ -91,7 +100,7 @@ class LineReader:
                 report_progress("reading", done, count)
         return values
 
-    def _parse(self, block: bytes, wanted: int, what: str, padded: bool) -> Array:
+    def _parse(self, block: bytes, wanted: int, what: str, padded: bool, gaps: bool) -> Array:
         part = parse_fixed(block)
         if part is None:
             part = parse_plain(block)
@@ -101,7 +110,10 @@ class LineReader:
         lines, found = io.BytesIO(block), []
         for line in lines:
             self.number += 1
-            found += parse_words(line.decode("latin-1"), self.path, self.number)
+            if gaps:
+                found += parse_with_gaps(line, self.path, self.number)
+            else:
+                found += parse_words(line.decode("latin-1"), self.path, self.number)
             if padded and not any(found[wanted:]):
                 del found[wanted:]
             if len(found) > wanted:

@@ -17,8 +17,14 @@ _NUMBER = re.compile(
     r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[EeDdQq]([+-]?\d+)|([+-]\d{3})(?![\d.]))?(?=-|$)", re.ASCII
 )
 _FIELD = re.compile(rb"( *)([ +-]?)([\d-])\.(\d{1,14})([EeDd])[+-](\d{2,3})")
+# What C and Fortran print for NaN and infinity: nan, -nan(ind), +Infinity, 1.#INF00E+000.
+_NOT_FINITE = re.compile(rb"[+-]?(?:nan(?:\(\w*\))?|inf(?:inity)?|1\.#\w+(?:[+-]\d{3}\b)?)", re.I)
 _D_TO_E = bytes.maketrans(b"Dd", b"Ee")
 _POWERS = 10.0 ** np.arange(23)  # the powers of ten that a double holds exactly
+
+
+class NotFiniteError(InputError):
+    """A file has NaN or infinity in place of a number."""
 
 
 def parse_words(text: str, path: Path | None = None, line: int | None = None) -> list[float]:
@@ -34,6 +40,14 @@ def parse_words(text: str, path: Path | None = None, line: int | None = None) ->
             values.append(value)
             position = match.end()
     return values
+
+
+def parse_with_gaps(text: bytes, path: Path | None = None, line: int | None = None) -> list[float]:
+    """Like `parse_words`, but a word for NaN or infinity gives NaN."""
+    first, *others = (
+        parse_words(part.decode("latin-1"), path, line) for part in _NOT_FINITE.split(text)
+    )
+    return first + [value for numbers in others for value in (math.nan, *numbers)]
 
 
 def parse_number(word: str, path: Path | None = None, line: int | None = None) -> float:
@@ -58,8 +72,9 @@ def is_number(word: str) -> bool:
 def _not_a_number(word: str, path: Path | None, line: int | None) -> InputError:
     if "**" in word:
         cause, remedy = "is a Fortran overflow", "Write the file again with a wider format."
-    elif re.search(r"nan|inf|e\+?\d{3}", word, re.I):
-        cause, remedy = "is not a finite number (NaN or infinity)", "Check that the run converged."
+    elif re.search(r"nan|inf|1\.#|e\+?\d{3}", word, re.I):
+        cause = f"{word[:40]!r} is not a finite number (NaN or infinity)"
+        return NotFiniteError(cause, "Check that the run converged.", path, line)
     else:
         cause, remedy = "is not a number", "Check this line."
     return InputError(f"{word[:40]!r} {cause}", remedy, path, line)

@@ -34,7 +34,8 @@ def read_atoms(path: Path, companions: Companions) -> tuple[System, list[int]]:
         return read_poscar(lines, companions)
 
 
-def read_values(path: Path, companions: Companions, first_only: bool = False) -> list[Array]:
+def read_values(path: Path, companions: Companions, potential: bool = False) -> list[Array]:
+    """The file's grids. Of a `potential` only the first is read, and it may have gaps (NaN)."""
     if is_hdf5(path):
         with hdf5.open_hdf5(path) as file:
             if not file.has("charge/charge"):
@@ -47,8 +48,8 @@ def read_values(path: Path, companions: Companions, first_only: bool = False) ->
             raise lines.error("expected the three sizes of the grid")
         require_count("grid points", math.prod(shape), path, lines.number)
         parts: list[Array] = []
-        while not parts or (not first_only and _another_grid(lines, shape, len(system))):
-            values = lines.values(math.prod(shape), "grid values", padded=True)
+        while not parts or (not potential and _another_grid(lines, shape, len(system))):
+            values = lines.values(math.prod(shape), "grid values", padded=True, gaps=potential)
             parts.append(values.reshape(shape[::-1]).T)
     return parts
 

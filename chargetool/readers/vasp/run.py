@@ -111,10 +111,15 @@ def _all_electron(cores: Path, valence: Path, companions: Companions) -> Grid:
     return replace(first, values=first.values + second.values, spin=())
 
 
+def _hardly_negative(values: Array) -> bool:
+    known = values[~np.isnan(values)]
+    return bool(-known.min(initial=0) < 0.2 * known.max(initial=0))
+
+
 def _potential(path: Path, companions: Companions) -> Grid:
     atoms, notes = read_atoms(path, companions), Notes()
-    (values,) = read_values(path, companions, first_only=True)
-    if "LOCPOT" not in _name(path) and -values.min() < 0.2 * values.max():
+    (values,) = read_values(path, companions, potential=True)
+    if "LOCPOT" not in _name(path) and _hardly_negative(values):
         raise InputError(
             "the values are nowhere much below zero: this is a density, not a LOCPOT",
             "Run VASP with LVHAR = .TRUE. and give the LOCPOT.",
