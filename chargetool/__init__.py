@@ -37,7 +37,7 @@ if TYPE_CHECKING:
     from chargetool.readers.results import read_result
     from chargetool.readers.slater_koster import read_skf
     from chargetool.reports.document import to_dict
-    from chargetool.reports.output import plot, write, write_points
+    from chargetool.saving import plot, write, write_points
 
 __all__ = [
     "ChargetoolError",
@@ -76,15 +76,15 @@ _HOMES = {
     "Run": "model.run",
     "SccCalculator": "calculator",
     "compare": "methods.compare",
-    "plot": "reports.output",
+    "plot": "saving",
     "read": "readers.detect",
     "read_matrices": "readers.dumps.run",
     "read_points": "readers.points",
     "read_result": "readers.results",
     "read_skf": "readers.slater_koster",
     "to_dict": "reports.document",
-    "write": "reports.output",
-    "write_points": "reports.output",
+    "write": "saving",
+    "write_points": "saving",
 }
 
 

@@ -19,7 +19,7 @@ from pathlib import Path
 from chargetool.errors import OutputError
 from chargetool.reports.delimited import flat_row
 from chargetool.reports.document import Document, to_json
-from chargetool.reports.output import PARTIAL_NAME, atomic_file
+from chargetool.reports.files import PARTIAL_NAME, atomic_file
 from chargetool.version import __version__
 
 _HASHED_UP_TO = 2**23  # bytes; larger files go by size and time

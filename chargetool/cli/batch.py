@@ -14,10 +14,11 @@ import click
 import chargetool
 from chargetool.cli import console, options
 from chargetool.cli.main import FAILED, Suggesting, load_command
-from chargetool.cli.method import CHECK_FAILED, Compute, Settings, examples, require_writable
+from chargetool.cli.method import CHECK_FAILED, Compute, Settings, examples
 from chargetool.cli.options import option
 from chargetool.cli.values import Parsed
 from chargetool.errors import OptionError
+from chargetool.gate import refuse_overwriting, require_writable
 from chargetool.methods.table import METHODS
 from chargetool.runtime import allowed_cpus, set_threads, thread_count, tracked
 
@@ -176,8 +177,6 @@ def _distinct(runs: list[str], folder: BatchFolder) -> list[str]:
 
 
 def _protect(summary: str, inputs: list[Any]) -> None:
-    from chargetool.reports.output import refuse_overwriting
-
     require_writable(summary)
     if os.path.exists(summary):
         refuse_overwriting(summary, (name for name in inputs if isinstance(name, str)))
@@ -187,7 +186,7 @@ def _write_summary(
     path: str, folder: BatchFolder, runs: Any, columns: list[str], energy_unit: str
 ) -> None:
     from chargetool.reports.delimited import write_rows
-    from chargetool.reports.output import atomic_file
+    from chargetool.reports.files import atomic_file
 
     with console.standard_output() if path == "-" else atomic_file(path) as stream:
         write_rows(stream, [*columns, "checks_passed"], folder.summary_rows(runs, energy_unit))

@@ -16,7 +16,8 @@ import click
 
 import chargetool
 from chargetool.cli import console, options
-from chargetool.errors import OptionError, OutputError
+from chargetool.errors import OptionError
+from chargetool.gate import refuse_overwriting, require_writable
 from chargetool.runtime import set_threads
 
 if TYPE_CHECKING:
@@ -70,6 +71,7 @@ class MethodCommand(click.Command):
             set_threads(threads)
         from chargetool.readers.parsing.files import observing
         from chargetool.reports import output as reports
+        from chargetool.reports.files import atomic_file
 
         output = None if output == "-" else output
         chosen = reports.format_for(output, format)
@@ -89,33 +91,22 @@ class MethodCommand(click.Command):
 
         def protect(path: Path) -> None:
             for target in targets:
-                reports.refuse_overwriting(target, [path])
+                refuse_overwriting(target, [path])
 
         with observing(protect), console.progress(quiet):
             result = self.compute(inputs, settings)
         for warning in () if quiet else result.warnings:
             console.say("warning", warning)
-        with reports.atomic_file(output) if output else console.standard_output() as stream:
+        with atomic_file(output) if output else console.standard_output() as stream:
             reports.render(result, stream, chosen, table, energy_unit, verbose)
         if plot:
-            reports.plot(result, plot, energy_unit=energy_unit)
+            chargetool.plot(result, plot, energy_unit=energy_unit)
         for points, path in zip(result.points, write_points):
-            reports.write_points(points, path)
+            chargetool.write_points(points, path)
         if strict and not result.passed:
             failed = ", ".join(check.name for check in result.checks if not check.passed)
             console.say("error", f"{', '.join(result.inputs)}: failed under --strict: {failed}")
             sys.exit(CHECK_FAILED)
-
-
-def require_writable(target: str) -> None:
-    """Find out before a long job, not after it."""
-    folder = Path(os.path.realpath(target)).parent
-    if Path(target).is_dir():
-        raise OutputError("this is a folder", "Name a file.", target)
-    if not Path(target).exists() and not (folder.is_dir() and os.access(folder, os.W_OK)):
-        raise OutputError(
-            "cannot be written: its folder is missing or read-only", "Name another place.", target
-        )
 
 
 def partition_command(name: str, own: options.Options, help: str, epilog: str) -> MethodCommand:
