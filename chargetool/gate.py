@@ -1,28 +1,107 @@
-"""The gate that every written path passes."""
+"""The gate that every written path passes, so that no call loses a user's data.
+
+It is passed before any work is done. The slip that it guards against most is a name forgotten
+before a glob: in `-o *.molden` the first of the inputs becomes the output.
+"""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable
-from contextlib import suppress
+import re
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from chargetool.errors import OptionError, OutputError
+from chargetool.errors import InputError, OptionError, OutputError
+from chargetool.readers.parsing.files import PathLike, observing, read_head
+from chargetool.reports.files import is_stream
+
+_FORGOTTEN_NAME = "Name another file, or delete this one first. Is a name missing before a glob?"
+
+_SUMMARY_HEADER = re.compile(r'"?input"?([,;\t])"?index"?\1"?symbol')  # also as Excel saves it
+# How our own structure files begin, by their suffixes. Files of these kinds can be inputs too.
+_OWN_EXTXYZ = re.compile(r"\d+\n.*:charge:R:1:initial_charges:R:1.* method=")
+_OWN_STRUCTURES = {
+    ".xyz": _OWN_EXTXYZ,
+    ".extxyz": _OWN_EXTXYZ,
+    ".cif": re.compile(r"data_\w+\n(# The system is isolated.*\n)?_cell_length_a \d+\.\d{8}\n"),
+    ".mol2": re.compile(r"@<TRIPOS>MOLECULE\n\w+ charges\n"),
+    ".pqr": re.compile(r"REMARK   1 \w+ charges and van der Waals radii\n"),
+}
 
 
-def require_writable(target: str) -> None:
-    """Find out before a long job, not after it."""
-    folder = Path(os.path.realpath(target)).parent
-    if Path(target).is_dir():
+def admit(targets: Sequence[PathLike], inputs: Sequence[PathLike] = ()) -> None:
+    """Refuse targets that cannot be written, or whose writing would destroy something."""
+    files = [target for target in targets if not is_stream(target)]
+    if len(set(map(os.path.realpath, files))) < len(files):
+        raise OptionError("two outputs name one file", "Give each its own.")
+    for target in targets:
+        refuse_overwriting(target, inputs)
+    for target in files:
+        _require_writable(target)
+        if start := _start_of(target):
+            _refuse_calculation(target)
+            _refuse_sibling(target, start, inputs)
+
+
+def admit_summary(target: PathLike, inputs: Sequence[PathLike]) -> None:
+    """A batch's summary passes the gate, and replaces nothing but an earlier summary."""
+    admit([target], inputs)
+    start = "" if is_stream(target) else _start_of(target)
+    if start and not _SUMMARY_HEADER.match(start):
+        raise OptionError("this file exists, and is no summary of a batch", _FORGOTTEN_NAME, target)
+
+
+def refuse_overwriting(target: PathLike, inputs: Iterable[PathLike]) -> None:
+    """Refuse a target that is one of the inputs, under any of its names."""
+    if os.path.isfile(target) and any(
+        os.path.exists(path) and os.path.samefile(target, path) for path in inputs
+    ):
+        raise OptionError("this is an input", "Write the output elsewhere.", target)
+
+
+def _require_writable(target: PathLike) -> None:
+    place = Path(os.path.realpath(target))
+    if place.is_dir() or os.fspath(target).endswith(os.sep):
         raise OutputError("this is a folder", "Name a file.", target)
-    if not Path(target).exists() and not (folder.is_dir() and os.access(folder, os.W_OK)):
+    if not (place.parent.is_dir() and os.access(place.parent, os.W_OK)):
         raise OutputError(
             "cannot be written: its folder is missing or read-only", "Name another place.", target
         )
+    # Renaming would replace it all the same.
+    if place.exists() and not os.access(place, os.W_OK):
+        raise OutputError(
+            "cannot be written: the file is write-protected",
+            "Name another file, or change its rights.",
+            target,
+        )
 
 
-def refuse_overwriting(output: str | os.PathLike[str], inputs: Iterable[str | Path]) -> None:
-    for path in inputs:
-        with suppress(OSError):
-            if os.path.samefile(output, path):
-                raise OptionError("this is an input", "Write the output elsewhere.", output)
+def _start_of(target: PathLike) -> str:
+    """The first text of an existing file; empty if there is nothing to lose."""
+    if not os.path.isfile(target) or not os.path.getsize(target):
+        return ""
+    try:
+        with observing(None):
+            return read_head(Path(target))[1]
+    except InputError:  # an archive, or not ours to read
+        return "unknown"
+
+
+def _refuse_calculation(target: PathLike) -> None:
+    from chargetool.readers.detect import format_by_content
+
+    with observing(None):
+        entry = format_by_content(Path(target))
+    if entry:
+        cause = f"this file holds a calculation ({entry.label}), and is not replaced"
+        raise OptionError(cause, _FORGOTTEN_NAME, target)
+
+
+def _refuse_sibling(target: PathLike, start: str, inputs: Iterable[PathLike]) -> None:
+    """Refuse somebody's structure file that stands beside an input of its kind: `-o *.xyz`."""
+    suffix = Path(target).suffix.lower()
+    if suffix not in _OWN_STRUCTURES or _OWN_STRUCTURES[suffix].match(start):
+        return
+    if any(Path(path).suffix.lower() == suffix for path in inputs):
+        cause = "this is a structure file like the input, and chargetool did not write it"
+        raise OptionError(cause, _FORGOTTEN_NAME, target)

@@ -7,7 +7,7 @@ import os
 import numpy as np
 
 from chargetool.errors import require_choice
-from chargetool.gate import refuse_overwriting
+from chargetool.gate import admit
 from chargetool.model.points import Points
 from chargetool.model.result import Result
 from chargetool.reports.files import atomic_file
@@ -30,13 +30,14 @@ def write(
     `verbose` adds every setting and check to a table.
     """
     chosen = format_for(path, format)
-    refuse_overwriting(path, result.inputs)
+    admit([path], result.inputs)
     with atomic_file(path) as stream:
         render(result, stream, chosen, table, energy_unit, verbose)
 
 
 def write_points(points: Points, path: str | os.PathLike[str]) -> None:
     """Write points and their potential, atomically, as `read_points` reads them."""
+    admit([path])
     with atomic_file(path) as stream:
         stream.write("# x, y and z in angstrom, then the potential in hartree/e\n")
         if points.restraint_scale is not None:
@@ -49,7 +50,7 @@ def plot(result: Result, path: str | os.PathLike[str], *, energy_unit: str = "ha
     """Draw a result into a .png, .svg or .pdf file, atomically and without a display."""
     chosen = plot_format(path)
     require_choice("--energy-unit", energy_unit, PER_HARTREE)
-    refuse_overwriting(path, result.inputs)
+    admit([path], result.inputs)
     from chargetool.reports.plot import draw
 
     with atomic_file(path, binary=True) as stream:

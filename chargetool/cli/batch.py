@@ -18,7 +18,6 @@ from chargetool.cli.method import CHECK_FAILED, Compute, Settings, examples
 from chargetool.cli.options import option
 from chargetool.cli.values import Parsed
 from chargetool.errors import OptionError
-from chargetool.gate import refuse_overwriting, require_writable
 from chargetool.methods.table import METHODS
 from chargetool.runtime import allowed_cpus, set_threads, thread_count, tracked
 
@@ -92,6 +91,10 @@ class _Task:
 
         return {k: filled(v) if k in options.PATH_OPTIONS else v for k, v in self.settings.items()}
 
+    def paths(self, run: str) -> list[str]:
+        """The run, and the files that the options name for it."""
+        return [run, *options.named_paths(self._with_paths(run, str))]
+
     def result(self, run: str) -> chargetool.Result:
         inputs = () if self.settings.get("overlap") else (run,)
         return self.compute(inputs, self._with_paths(run, str))
@@ -128,6 +131,7 @@ def _run(
     set_threads(threads or (own_threads if mpi else max(1, min(own_threads, cpus // jobs))))
     from chargetool.batch import pools as batch
     from chargetool.batch.folder import BatchFolder
+    from chargetool.gate import admit_summary
 
     with batch.mpi_pool() if mpi else batch.local_pool(jobs) as started:
         if started is None:
@@ -136,18 +140,19 @@ def _run(
         if not listed:
             raise OptionError("no run was given", "Name some, or give --from-list.")
         folder = BatchFolder.create(out_dir, method)
-        if summary:
-            _protect(summary, [*listed, from_list, *map(settings.get, options.PATH_OPTIONS)])
+        task = _Task(load_command(method).compute, settings, folder.path)
+        if summary and summary != "-":
+            named = [path for run in listed for path in task.paths(run)]
+            admit_summary(summary, [*named, from_list] if from_list else named)
         chosen = _distinct(listed, folder)
         if shard:
             chosen = chosen[(shard[0] - 1) % shard[1] :: shard[1]]
         folder.remove_leftovers(chosen)
-        task = _Task(load_command(method).compute, settings, folder.path)
         tally = _Tally(quiet)
         tally.collect(batch.Job(task.result, task.request, folder), chosen, *started)
 
     if summary:
-        succeeded = (run for run in chosen if run not in tally.failed)
+        succeeded = [run for run in chosen if run not in tally.failed]
         _write_summary(summary, folder, succeeded, list(tally.columns), energy_unit)
     tally.report()
     if tally.failed or (strict and tally.unchecked):
@@ -176,18 +181,15 @@ def _distinct(runs: list[str], folder: BatchFolder) -> list[str]:
     return list(by_file.values())
 
 
-def _protect(summary: str, inputs: list[Any]) -> None:
-    require_writable(summary)
-    if os.path.exists(summary):
-        refuse_overwriting(summary, (name for name in inputs if isinstance(name, str)))
-
-
 def _write_summary(
-    path: str, folder: BatchFolder, runs: Any, columns: list[str], energy_unit: str
+    path: str, folder: BatchFolder, runs: list[str], columns: list[str], energy_unit: str
 ) -> None:
     from chargetool.reports.delimited import write_rows
     from chargetool.reports.files import atomic_file
 
+    if not runs and path != "-" and os.path.isfile(path):
+        console.say("warning", f"{path}: no run gave a result, so this summary is left as it was.")
+        return
     with console.standard_output() if path == "-" else atomic_file(path) as stream:
         write_rows(stream, [*columns, "checks_passed"], folder.summary_rows(runs, energy_unit))
 

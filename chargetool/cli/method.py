@@ -5,19 +5,17 @@ NumPy is imported only after --threads has been applied, and not at all for --he
 
 from __future__ import annotations
 
-import os
 import sys
 from collections.abc import Callable, Sequence
 from functools import partial
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 import chargetool
 from chargetool.cli import console, options
+from chargetool.cli.outputs import Outputs
 from chargetool.errors import OptionError
-from chargetool.gate import refuse_overwriting, require_writable
 from chargetool.runtime import set_threads
 
 if TYPE_CHECKING:
@@ -55,54 +53,27 @@ class MethodCommand(click.Command):
     def _run(
         self,
         inputs: tuple[str, ...],
-        format: str | None,
-        output: str | None,
-        table: str | None,
-        plot: str | None,
-        energy_unit: str,
-        verbose: bool,
         strict: bool,
         quiet: bool,
         threads: int | None,
-        write_points: tuple[str, ...] = (),
         **settings: Any,
     ) -> None:
         if threads:
             set_threads(threads)
+        from chargetool.gate import admit
         from chargetool.readers.parsing.files import observing
-        from chargetool.reports import output as reports
-        from chargetool.reports.files import atomic_file
 
-        output = None if output == "-" else output
-        chosen = reports.format_for(output, format)
-        if table and chosen != "csv":
-            raise OptionError("--table chooses what a CSV file holds", "Give --format csv too.")
-        if plot:
-            reports.plot_format(plot)
-        targets = [path for path in (output, plot, *write_points) if path]
-        if len(set(map(os.path.realpath, targets))) < len(targets):
-            raise OptionError("two outputs name one file", "Give each its own.")
-        if write_points:
+        outputs = Outputs.taken_from(settings)
+        outputs.require_possible(str(self.name), settings)
+        admit(outputs.paths, [*inputs, *options.named_paths(settings)])
+        if outputs.write_points:
             settings["keep_points"] = True
-            if len(write_points) != 1 + len(settings["conformers"]):
-                raise OptionError("--write-points takes one geometry", "Give it once for each.")
-        for target in targets:
-            require_writable(target)
 
-        def protect(path: Path) -> None:
-            for target in targets:
-                refuse_overwriting(target, [path])
-
-        with observing(protect), console.progress(quiet):
+        with observing(outputs.protect), console.progress(quiet):
             result = self.compute(inputs, settings)
         for warning in () if quiet else result.warnings:
             console.say("warning", warning)
-        with atomic_file(output) if output else console.standard_output() as stream:
-            reports.render(result, stream, chosen, table, energy_unit, verbose)
-        if plot:
-            chargetool.plot(result, plot, energy_unit=energy_unit)
-        for points, path in zip(result.points, write_points):
-            chargetool.write_points(points, path)
+        outputs.write(result)
         if strict and not result.passed:
             failed = ", ".join(check.name for check in result.checks if not check.passed)
             console.say("error", f"{', '.join(result.inputs)}: failed under --strict: {failed}")

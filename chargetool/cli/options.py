@@ -21,6 +21,17 @@ PATH_OPTIONS = (
 LENGTHS = ("bohr", "angstrom")
 
 
+def named_paths(settings: dict[str, Any]) -> list[str]:
+    """The paths that the options among these settings name."""
+    paths: list[str] = []
+    for value in filter(None, map(settings.get, PATH_OPTIONS)):
+        if isinstance(value, dict):
+            paths += value.values()
+        else:
+            paths += [value] if isinstance(value, str) else value
+    return paths
+
+
 def option(*names: str, **attributes: Any) -> click.Option:
     if "default" in attributes and attributes["default"] is not None:
         attributes.setdefault("show_default", True)

@@ -96,6 +96,12 @@ class Result:
         return self._atom_column("charge")
 
     def _atom_column(self, name: str) -> Array:
+        if self.method == "compare":
+            raise InputError(
+                f"a comparison has no single {name} by atom",
+                "Choose one scheme.",
+                ", ".join(self.inputs) or None,
+            )
         if name not in self.tables["atoms"]:
             raise InputError(
                 f"this {self.method} result has no {name} by atom",

@@ -115,15 +115,31 @@ def _root_names(path: Path) -> set[str]:
     return set()
 
 
-def _identify(path: Path, format: str | None) -> tuple[Format, list[Path]]:
+def _head_of(path: Path) -> Head:
     raw, text = read_head(path)
     longer = (lambda: read_head(path, _LONG_HEAD)[1]) if len(raw) == HEAD_SIZE else None
-    head = Head(raw, text, longer, partial(_root_names, path))
+    return Head(raw, text, longer, partial(_root_names, path))
+
+
+def _recognising(head: Head) -> list[Format]:
+    return [entry for entry in BY_NAME.values() if entry.recognise and entry.recognise(head)]
+
+
+def format_by_content(path: Path) -> Format | None:
+    """The format of a file that a calculation wrote; None for a bare structure or anything else."""
+    try:
+        found = _recognising(_head_of(path))
+    except InputError:
+        return None
+    return next((entry for entry in found if entry.name != "structure"), None)
+
+
+def _identify(path: Path, format: str | None) -> tuple[Format, list[Path]]:
+    head = _head_of(path)
     if format:
         return BY_NAME[format], [path]
-    entries = BY_NAME.values()
-    by_content = [entry for entry in entries if entry.recognise and entry.recognise(head)]
-    by_name = [entry for entry in entries if _matches(path, entry.patterns)]
+    by_content = _recognising(head)
+    by_name = [entry for entry in BY_NAME.values() if _matches(path, entry.patterns)]
     by_both = [entry for entry in by_content if entry in by_name]
     # Many files start like a bare structure, so a telling name goes before that.
     specific = [entry for entry in by_content if entry.name != "structure"]

@@ -9,6 +9,7 @@ from typing import IO
 from chargetool.errors import OptionError, require_choice
 from chargetool.model.result import Result
 from chargetool.reports.document import to_dict, to_json
+from chargetool.reports.files import is_stream
 from chargetool.reports.structures import WRITERS
 from chargetool.units import PER_HARTREE
 
@@ -25,6 +26,8 @@ def format_for(path: str | os.PathLike[str] | None, format: str | None) -> str:
     if format or path is None:
         return format or "table"
     suffix = Path(path).suffix[1:].lower()
+    if not suffix and is_stream(path):  # /dev/stdout
+        return "table"
     if suffix not in (*_FORMATS, *_BY_SUFFIX):
         known = ", ".join(f".{name}" for name in ("txt", *_FORMATS[1:]))
         raise OptionError("the suffix names no format", f"Use {known}, or give --format.", path)

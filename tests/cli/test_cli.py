@@ -45,7 +45,9 @@ def test_csv_and_json_agree_to_the_last_digit():
         _, out, _ = invoke("mulliken", *options, "--format", "csv", "--table", table)
         found = [float(row[name]) for row in csv.DictReader(io.StringIO(out))]
         assert found == list(column(document, name, table))
-    assert "atoms, bonds" in refusal_of("mulliken", *options, "--format=csv", "--table=x", status=2)
+    assert "Choose from atoms" in refusal_of(
+        "mulliken", *options, "--format=csv", "--table=x", status=2
+    )
 
 
 def test_users_text_stays_text():

@@ -34,7 +34,7 @@ _observer: ContextVar[Callable[[Path], None] | None] = ContextVar("observer", de
 
 
 @contextmanager
-def observing(observer: Callable[[Path], None]) -> Iterator[None]:
+def observing(observer: Callable[[Path], None] | None) -> Iterator[None]:
     """Call `observer` with every path that a reader is about to open or looks for."""
     token = _observer.set(observer)
     try:

@@ -1,0 +1,121 @@
+"""What a command is asked to write: judged before the input is opened, written at the end."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import chargetool
+from chargetool.cli import console
+from chargetool.errors import InputError, OptionError
+
+if TYPE_CHECKING:
+    from chargetool.model.result import Result
+
+_CHARGE_FORMATS = ("extxyz", "cif", "mol2", "pqr")  # one charge for each atom
+_STANDING_TABLES = ("atoms", "elements", "summary")
+# The other tables: the setting that adds each, the value it needs, and how that is typed.
+_ADDED_TABLES: dict[str, list[tuple[str, Any, str]]] = {
+    "fragments": [("fragments", None, "--fragment")],
+    "shells": [("by", "shell", "--by shell")],
+    "orbitals": [("by", "orbital", "--by orbital")],
+    "bonds": [("bonds", None, "--bonds")],
+    "orbital_pairs": [("orbital_pairs", None, "--orbital-pairs")],
+    "states": [("states", None, "--states")],
+    "state_bonds": [("states", None, "--states"), ("bonds", None, "--bonds")],
+    "fragment_orbitals": [("fragment_orbitals", None, "--fragment-orbitals")],
+}
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """The values of the options that say what to write, and where."""
+
+    format: str
+    output: str | None  # None for standard output
+    table: str | None
+    plot: str | None
+    energy_unit: str
+    verbose: bool
+    write_points: tuple[str, ...] = ()
+
+    @classmethod
+    def taken_from(cls, settings: dict[str, Any]) -> Outputs:
+        """Take these options out of a command's settings."""
+        from chargetool.reports.output import format_for
+
+        own = {f.name: settings.pop(f.name) for f in fields(cls) if f.name in settings}
+        if own["output"] == "-":
+            own["output"] = None
+        own["format"] = format_for(own["output"], own["format"])
+        return cls(**own)
+
+    @property
+    def paths(self) -> list[str]:
+        return [path for path in (self.output, self.plot, *self.write_points) if path]
+
+    def require_possible(self, command: str, settings: dict[str, Any]) -> None:
+        """Refuse what no result of this call could fill."""
+        from chargetool.reports.output import plot_format
+
+        if self.plot:
+            plot_format(self.plot)
+        if self.table and self.format != "csv":
+            raise OptionError("--table chooses what a CSV file holds", "Give --format csv too.")
+        if self.table:
+            _require_table(self.table, command, settings)
+        if self.write_points and len(self.write_points) != 1 + len(settings["conformers"]):
+            raise OptionError("--write-points takes one geometry", "Give it once for each.")
+        if self.format == "acf" and command != "bader":
+            raise OptionError(
+                "ACF.dat (the suffix .dat) holds basins, which only `chargetool bader` has",
+                "Choose another suffix, or give --format table, csv or json.",
+                self.output,
+            )
+        if self.format in _CHARGE_FORMATS and command == "compare":
+            raise InputError(
+                f"a {self.format} file holds one charge for each atom, and this call gives several",
+                f"Choose one scheme, as in `chargetool ddec6 INPUT -o q.{self.format}`.",
+                self.output,
+            )
+
+    def write(self, result: Result) -> None:
+        from chargetool.reports.files import atomic_file
+        from chargetool.reports.output import render
+
+        with atomic_file(self.output) if self.output else console.standard_output() as stream:
+            render(result, stream, self.format, self.table, self.energy_unit, self.verbose)
+        if self.plot:
+            chargetool.plot(result, self.plot, energy_unit=self.energy_unit)
+        for points, path in zip(result.points, self.write_points):
+            chargetool.write_points(points, path)
+
+    def protect(self, path: Path) -> None:
+        """Stop the call if a reader is about to open one of the targets, such as a companion."""
+        from chargetool.gate import refuse_overwriting
+
+        for target in self.paths:
+            refuse_overwriting(target, [path])
+
+
+def _require_table(table: str, command: str, settings: dict[str, Any]) -> None:
+    offered = {
+        name: needs
+        for name, needs in _ADDED_TABLES.items()
+        if all(setting in settings for setting, _, _ in needs)
+    }
+    if command == "lowdin":  # orthogonal orbitals have no overlap populations
+        del offered["state_bonds"]
+    if table not in (*_STANDING_TABLES, *offered):
+        choices = ", ".join([*_STANDING_TABLES, *offered])
+        raise OptionError(f"{command} has no table {table!r}", f"Choose from {choices}.")
+    # A --fragment-charge that lists atoms makes a fragment of them.
+    settings = settings | {"fragments": settings["fragments"] or settings.get("fragment_charges")}
+    lacking = [
+        typed
+        for setting, value, typed in offered.get(table, [])
+        if not settings[setting] or value not in (None, settings[setting])
+    ]
+    if lacking:
+        raise OptionError(f"this call has no table {table!r}", f"Add {' and '.join(lacking)}.")
