@@ -7,6 +7,8 @@ import os
 from collections.abc import Collection
 from types import ModuleType
 
+from chargetool import setbacks
+
 
 class ChargetoolError(Exception):
     """Base of every error that a user can cause or mend."""
@@ -63,6 +65,7 @@ def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
         return importlib.import_module(module)
     except ImportError as error:
         package = module.partition(".")[0]
+        setbacks.record(package)
         raise MissingExtraError(
             f"{purpose} needs the extra '{extra}'",
             f"Install chargetool[{extra}], or: pip install {package}",

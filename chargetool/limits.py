@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from contextlib import suppress
 
+from chargetool import setbacks
 from chargetool.cgroups import memory_limit
 from chargetool.errors import InputError
 
@@ -53,6 +54,7 @@ def available_memory() -> float:
 
 def require_memory(size: float, what: str, path: str | os.PathLike[str] | None = None) -> None:
     if size > _SMALL_JOB and size > (available := available_memory()):
+        setbacks.record(setbacks.CIRCUMSTANCE)
         raise InputError(
             f"{what} needs about {size / 1e9:.3g} GB of memory, "
             f"and {available / 1e9:.3g} GB are available",

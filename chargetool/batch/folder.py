@@ -16,6 +16,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from chargetool import setbacks
 from chargetool.errors import OutputError
 from chargetool.reports.delimited import flat_row
 from chargetool.reports.document import Document, to_json
@@ -32,6 +33,8 @@ def _digest(data: bytes) -> str:
 def _stamp(path: Path) -> str:
     try:
         status = path.stat()
+        if not os.access(path, os.R_OK):  # a change of rights leaves size and time as they are
+            return "unreadable"
         if stat.S_ISDIR(status.st_mode):
             names = sorted(name for name in os.listdir(path) if not name.startswith("."))
             return _digest(os.fsencode("/".join(names)))
@@ -89,26 +92,34 @@ class BatchFolder:
         return json.loads((self.path / self.file_name(run)).read_bytes())
 
     def current(self, run: str, request: object) -> Document | None:
-        """The stored result, if it answers this request and no input has changed since."""
+        """The stored result, if computing it again could give nothing else."""
         with suppress(OSError, ValueError, LookupError, TypeError, AttributeError):
             document = self.load(run)
             record = document["batch"]
-            if (document["version"], record["request"]) == (__version__, _request_hash(request)):
-                stamps = record["files"].items()
-                if all(_stamp(self.path / name) == stamp for name, stamp in stamps):
-                    return document
+            if (
+                document["version"] == __version__
+                and record["request"] == _request_hash(request)
+                and all(map(setbacks.persists, record["setbacks"]))
+                and all(_stamp(self.path / name) == old for name, old in record["files"].items())
+            ):
+                return document
         return None
 
-    def store(self, run: str, request: object, stamps: Stamps, document: Document) -> None:
-        record = {"run": run, "request": _request_hash(request), "files": stamps.by_path}
+    def store(
+        self, run: str, request: object, stamps: Stamps, hindered_by: set[str], document: Document
+    ) -> None:
+        record = {
+            "run": run,
+            "request": _request_hash(request),
+            "files": stamps.by_path,
+            "setbacks": sorted(hindered_by),
+        }
         with atomic_file(self.path / self.file_name(run)) as stream:
             stream.write(to_json(document | {"batch": record}))
 
-    def set_aside(self, run: str) -> None:
-        """A run that now fails keeps its old result, but not under a result's name."""
-        with suppress(OSError, ValueError):
-            path = self.path / self.file_name(run)
-            path.replace(path.with_name(f"{path.name}.outdated"))
+    def holds(self, run: str) -> bool:
+        """Whether the run has a result here, up to date or not."""
+        return os.path.isfile(self.path / self.file_name(run))
 
     def remove_leftovers(self, runs: Iterable[str]) -> None:
         """What a killed writer left of these runs; those of other shards may be in use."""

@@ -21,6 +21,7 @@ from dataclasses import dataclass
 from multiprocessing.connection import wait as wait_for_handle
 from typing import TYPE_CHECKING
 
+from chargetool import setbacks
 from chargetool.batch.folder import BatchFolder, Stamps
 from chargetool.errors import MissingExtraError, OptionError, explain, import_extra
 from chargetool.readers.parsing.files import observing
@@ -57,9 +58,9 @@ class Job:
             document = self.folder.current(run, self.request(run))
             if document is None:
                 state, stamps = "computed", Stamps(self.folder.path)
-                with observing(stamps.add):
+                with observing(stamps.add), setbacks.recording() as hindered_by:
                     document = to_dict(self.compute(run))
-                self.folder.store(run, self.request(run), stamps, document)
+                self.folder.store(run, self.request(run), stamps, hindered_by, document)
         except Exception as error:
             return self.failure(run, explain(error))
         passed = all(check["passed"] for check in document["checks"])
@@ -67,7 +68,9 @@ class Job:
         return Outcome(run, state, tuple(document["warnings"]), passed, columns)
 
     def failure(self, run: str, cause: str) -> Outcome:
-        self.folder.set_aside(run)
+        """An earlier result stays: the cause may be a slip in this call."""
+        if self.folder.holds(run):
+            cause += " Its earlier result is kept."
         return Outcome(run, "failed", (cause,))
 
 

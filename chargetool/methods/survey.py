@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from chargetool import setbacks
 from chargetool.errors import ChargetoolError, ConvergenceError, OptionError, explain
 from chargetool.methods.table import METHODS
 from chargetool.model.result import Result
@@ -54,6 +55,8 @@ def survey(run: Run, names: Sequence[str], settings: Mapping[str, Any]) -> Surve
             except Exception as error:
                 ours = isinstance(error, ChargetoolError)
                 found.skipped[name] = explain(error).removeprefix(f"{run.name}: ")
+                if not ours:  # such as a failed allocation, or a file system that stalled
+                    setbacks.record(setbacks.CIRCUMSTANCE)
                 if not ours or isinstance(error, ConvergenceError):
                     found.failed.add(name)
             else:

@@ -1,5 +1,6 @@
 """Many runs: the same summary however they are spread, and nothing lost to a kill."""
 
+import contextlib
 import csv
 import gc
 import importlib.util
@@ -18,6 +19,9 @@ import pytest
 import chargetool
 from chargetool.batch import pools as batch
 from chargetool.batch.folder import BatchFolder
+from chargetool.errors import MissingExtraError, import_extra
+from chargetool.limits import require_memory
+from chargetool.methods.survey import survey
 from chargetool.readers.run_list import parse_run_list
 from tests.readers.test_cube import DENSITY, POSITIONS, STEPS
 from tests.support import SAMPLES, TOOL, column, result_of, spawn, write_cube
@@ -151,7 +155,71 @@ def test_a_broken_run_fails_alone():
     assert f"error: {RUNS[3]}, line 9: the file is truncated" in done.stderr
     assert "error: gone: no such file" in done.stderr
     assert {row["input"] for row in rows("all.csv")} == set(RUNS) - {RUNS[3]}
-    assert len(list(Path("out").glob("*.json"))) == 7
+    assert "copied whole. Its earlier result is kept." in done.stderr
+    assert len(list(Path("out").glob("*.json"))) == 8
+
+
+def contents(folder="."):
+    return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}
+
+
+def test_a_mistyped_option_leaves_a_finished_batch_as_it_was():
+    voronoi("--summary", "all.csv")
+    before = contents()
+    done = voronoi("--summary", "all.csv", "--valence", "Qq=6")
+    assert done.returncode == 1
+    assert "left as it was" in done.stderr
+    assert contents() == before
+    assert "8 skipped" in voronoi("--summary", "all.csv").stderr
+
+
+@pytest.mark.parametrize("name", ["run 0/n.cube", "run 0/OUTCAR", "run 1/s.cube", "notes.csv"])
+def test_a_summary_replaces_nothing_but_a_summary(name):
+    Path("run 0/OUTCAR").write_text("ZVAL = 5.0 6.0\n")
+    Path("notes.csv").write_text("sample,yield\nA,0.3\n")
+    shutil.copy(RUNS[1], "run 1/s.cube")
+    before = contents()
+    done = voronoi("--spin-density", "{dir}/s.cube", "--summary", name, runs=RUNS[1:])
+    assert done.returncode == 2
+    assert done.stderr.startswith(f"error: {name}: this")
+    assert contents() == before
+
+
+def test_a_summary_saved_by_a_spreadsheet_is_still_a_summary():
+    Path("all.csv").write_text('"input";"index";"symbol"\r\n', encoding="utf-8-sig")
+    assert voronoi("--summary", "all.csv").returncode == 0
+    assert len(rows("all.csv")) == 3 * len(RUNS)
+
+
+def test_a_result_that_lacked_a_package_is_computed_again_once_it_is_there(tmp_path, monkeypatch):
+    def compute(run):
+        with contextlib.suppress(MissingExtraError):
+            import_extra("late_package", "late", "a part of the result")
+        return chargetool.voronoi(chargetool.read(run))
+
+    job = batch.Job(compute, len, BatchFolder.create("out", "voronoi"))
+    assert [job(RUNS[0]).state for _ in range(2)] == ["computed", "skipped"]
+    (tmp_path / "late_package.py").write_text("")
+    monkeypatch.syspath_prepend(tmp_path)
+    assert [job(RUNS[0]).state for _ in range(2)] == ["computed", "skipped"]
+
+
+@pytest.mark.parametrize("shortage", ["foreseen", "met"])
+def test_a_result_in_which_a_scheme_lacked_memory_is_computed_again(shortage, monkeypatch):
+    def starved(run):
+        if shortage == "met":
+            raise MemoryError
+        require_memory(1e30, "bader")
+
+    def compute(run):
+        return chargetool.compare(survey(chargetool.read(run), ["voronoi", "bader"], {}).results)
+
+    job = batch.Job(compute, len, BatchFolder.create("out", "compare"))
+    with monkeypatch.context() as patched:
+        patched.setattr("chargetool.methods.partitions.bader.bader", starved)
+        assert "charges_bader" not in job(RUNS[0]).columns
+    assert "charges_bader" in job(RUNS[0]).columns
+    assert job(RUNS[0]).state == "skipped"
 
 
 def die_on_the_third(run):
