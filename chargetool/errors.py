@@ -84,3 +84,9 @@ def explain(error: BaseException) -> str:
         f"unexpected {type(error).__name__}: {error}. This is a fault in chargetool; "
         "set CHARGETOOL_DEBUG=1 to see where."
     )
+
+
+def without_effect(option: str, reason: str) -> str:
+    """The warning for an option that was given in vain, named as a keyword or as a flag."""
+    flag = option if option.startswith("-") else "--" + option.replace("_", "-")
+    return f"{flag} has no effect: {reason}."

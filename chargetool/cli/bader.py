@@ -2,19 +2,20 @@ from __future__ import annotations
 
 import chargetool
 from chargetool.cli import options
-from chargetool.cli.method import MethodCommand, Reader, Settings, examples
+from chargetool.cli.call import Call
+from chargetool.cli.method import MethodCommand, examples
 from chargetool.cli.options import option
 from chargetool.cli.values import NUMBER
 from chargetool.errors import OptionError
 
 
-def compute(inputs: tuple[str, ...], settings: Settings) -> chargetool.Result:
-    reader, files = Reader(settings), settings["reference"]
+def compute(call: Call) -> chargetool.Result:
+    files = call.settings["reference"]
     if "self" in files and len(files) > 1:
         raise OptionError("--reference takes files or self", "Give one kind.")
-    settings["reference"] = "self" if "self" in files else list(map(reader.open, files))
-    settings["spin_density"] = reader.extra(settings["spin_density"])
-    return chargetool.bader(reader.main(inputs), **settings)
+    call.settings["reference"] = "self" if "self" in files else list(map(call.open, files))
+    call.open_setting("spin_density")
+    return chargetool.bader(call.run(), **call.settings)
 
 
 command = MethodCommand(

@@ -12,12 +12,13 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import chargetool
-from chargetool.cli import console, options
+from chargetool.cli import console, options, typed
+from chargetool.cli.call import Call, Compute, Settings
 from chargetool.cli.main import FAILED, Suggesting, load_command
-from chargetool.cli.method import CHECK_FAILED, Compute, Settings, examples
+from chargetool.cli.method import CHECK_FAILED, examples
 from chargetool.cli.options import option
 from chargetool.cli.values import Parsed
-from chargetool.errors import OptionError
+from chargetool.errors import OptionError, without_effect
 from chargetool.methods.table import METHODS
 from chargetool.runtime import allowed_cpus, set_threads, thread_count, tracked
 
@@ -34,6 +35,7 @@ _ALLOCATION = (
     "LSB_DJOB_NUMPROC",
 )
 _WARNINGS_SHOWN = 10
+_NOT_CSV = (".json", ".tsv", ".xls", ".xlsx", ".ods", ".gz", ".parquet", ".h5")
 
 
 def _shard(text: str) -> tuple[int, int]:
@@ -78,6 +80,7 @@ class _Task:
 
     compute: Compute
     settings: Settings
+    given: dict[str, str]  # as in `Call`
     folder: Path
 
     def _with_paths(self, run: str, change: Callable[[str], str]) -> Settings:
@@ -97,7 +100,7 @@ class _Task:
 
     def result(self, run: str) -> chargetool.Result:
         inputs = () if self.settings.get("overlap") else (run,)
-        return self.compute(inputs, self._with_paths(run, str))
+        return Call(inputs, self._with_paths(run, str), self.given).result(self.compute)
 
     def request(self, run: str) -> object:
         from chargetool.batch.folder import relative
@@ -125,6 +128,7 @@ def _run(
         raise OptionError("with --mpi the launcher sets the processes", "Drop --jobs.")
     if settings.get("overlap") and not any("{dir}" in str(v) for v in settings.values()):
         raise OptionError("bare matrices would be the same for every run", "Write {dir}/S.npy.")
+    given = typed.given_options()
     cpus = allowed_cpus(*_ALLOCATION)
     jobs = jobs or max(1, cpus // (threads or 1))
     own_threads = thread_count() if not mpi or "OMP_NUM_THREADS" in os.environ else 1
@@ -140,13 +144,15 @@ def _run(
         if not listed:
             raise OptionError("no run was given", "Name some, or give --from-list.")
         folder = BatchFolder.create(out_dir, method)
-        task = _Task(load_command(method).compute, settings, folder.path)
+        task = _Task(load_command(method).compute, settings, given, folder.path)
         if summary and summary != "-":
             named = [path for run in listed for path in task.paths(run)]
             admit_summary(summary, [*named, from_list] if from_list else named)
         chosen = _distinct(listed, folder)
         if shard:
             chosen = chosen[(shard[0] - 1) % shard[1] :: shard[1]]
+        for warning in () if quiet else _summary_warnings(summary, given):
+            console.say("warning", warning)
         folder.remove_leftovers(chosen)
         tally = _Tally(quiet)
         tally.collect(batch.Job(task.result, task.request, folder), chosen, *started)
@@ -157,6 +163,14 @@ def _run(
     tally.report()
     if tally.failed or (strict and tally.unchecked):
         sys.exit(FAILED if tally.failed else CHECK_FAILED)
+
+
+def _summary_warnings(summary: str | None, given: dict[str, str]) -> list[str]:
+    if not summary and "energy_unit" in given:
+        return [without_effect("energy_unit", "it is for --summary, and JSON stays in hartree")]
+    if summary and Path(summary).suffix.lower() in _NOT_CSV:
+        return [f"{summary}: a summary is CSV, whatever its suffix."]
+    return []
 
 
 def _read_list(source: str | None) -> list[str]:
@@ -249,7 +263,7 @@ class _Methods(Suggesting):
         if cmd_name not in self.list_commands(ctx):
             return None
         runs = click.Argument(["runs"], nargs=-1, type=options.PATH, metavar="RUN...")
-        return click.Command(
+        return typed.Command(
             cmd_name,
             callback=partial(_run, cmd_name),
             params=[runs, *BATCH_OPTIONS, *load_command(cmd_name).method_options],

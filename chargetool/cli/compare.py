@@ -2,12 +2,17 @@ from __future__ import annotations
 
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import chargetool
 from chargetool.cli import options
-from chargetool.cli.method import MethodCommand, Reader, Settings, examples
+from chargetool.cli.call import Call
+from chargetool.cli.method import MethodCommand, examples
 from chargetool.cli.values import Parsed
 from chargetool.methods.table import METHODS
+
+if TYPE_CHECKING:
+    from chargetool.methods.survey import Survey
 
 _CHOICES = [name for name in METHODS if name != "eda"]
 
@@ -19,23 +24,39 @@ def _methods(text: str) -> tuple[str, ...]:
     return names
 
 
-def compute(inputs: tuple[str, ...], settings: Settings) -> chargetool.Result:
-    from chargetool.methods.survey import Survey, survey
+def _survey(call: Call) -> Survey:
+    from chargetool.methods.survey import survey
+
+    names = call.settings.pop("methods") or ()
+    call.open_setting("spin_density")
+    found = survey(call.run(), names, call.settings)
+    taken = {keyword for name in found.results for keyword in METHODS[name].keywords}
+    idle = [name for name in call.settings if name not in taken]
+    call.ignore(f"it is no option of {', '.join(found.results)}", *idle)
+    call.ignore_unused_cell_options()
+    return found
+
+
+def compute(call: Call) -> chargetool.Result:
+    from chargetool.methods.survey import Survey
     from chargetool.readers.results import is_result
 
-    reader = Reader(settings)
-    saved = {path: chargetool.read_result(path) for path in inputs if is_result(path)}
-    others = tuple(path for path in inputs if path not in saved)
-    found = Survey()
-    if others or not saved:
-        found = survey(reader.main(others), settings.pop("methods") or (), settings)
+    fragments = call.settings.pop("fragments")
+    saved = {path: chargetool.read_result(path) for path in call.inputs if is_result(path)}
+    call.inputs = tuple(path for path in call.inputs if path not in saved)
+    if call.inputs or not saved:
+        found = _survey(call)
+    else:
+        found, reason = Survey(), "saved results are shown as they are"
+        call.ignore(reason, *call.settings)
+        call.ignore_reading(reason)
     results = dict(found.results)
     # Saved results go by their methods if those differ, else by their files.
     for labels in ([r.method for r in saved.values()], [Path(p).stem for p in saved], list(saved)):
         if len({*results, *labels}) == len(results) + len(saved):
             break
     results |= {label: replace(saved[path], inputs=(path,)) for label, path in zip(labels, saved)}
-    combined = chargetool.compare(results, fragments=settings["fragments"])
+    combined = chargetool.compare(results, fragments=fragments)
     combined.settings.update({name: result.settings for name, result in found.results.items()})
     combined.settings.update({"skipped": found.skipped} if found.skipped else {})
     return replace(
@@ -57,6 +78,8 @@ command = MethodCommand(
             "mulliken, lowdin, voronoi and esp.",
         ),
         *options.partition(order=3, radii="none"),
+        *options.DENSITY_FILE,
+        *options.POTENTIAL_FILE,
         *options.GRID_FILE,
         *options.SYSTEM,
         *options.READING,

@@ -5,7 +5,8 @@ import re
 
 import chargetool
 from chargetool.cli import options, values
-from chargetool.cli.method import MethodCommand, Reader, Settings, examples
+from chargetool.cli.call import Call
+from chargetool.cli.method import MethodCommand, examples
 from chargetool.errors import OptionError
 
 
@@ -17,17 +18,19 @@ def _reference(text: str) -> tuple[str, str]:
     return "", text
 
 
-def compute(inputs: tuple[str, ...], settings: Settings) -> chargetool.Result:
-    reader = Reader(settings)
-    files = settings.pop("terms") or {}
-    settings["terms"] = {name.lower(): reader.open(path) for name, path in files.items()}
-    settings["spin_density"] = reader.extra(settings["spin_density"])
-    references = {key: reader.open(path) for key, path in (settings["reference"] or {}).items()}
+def compute(call: Call) -> chargetool.Result:
+    settings, files = call.settings, call.settings["terms"] or {}
+    settings["terms"] = {name.lower(): call.open(path) for name, path in files.items()}
+    call.open_setting("spin_density")
+    call.ignore_unused_cell_options()
+    references = {key: call.open(path) for key, path in (settings["reference"] or {}).items()}
     if "" in references and len(references) > 1:
         raise OptionError("--reference takes one whole run or free atoms", "Give one kind.")
     settings["reference"] = references.get("", references) or None
-    run = reader.main(inputs) if inputs or not files else next(iter(settings["terms"].values()))
-    return chargetool.eda(run, **settings)
+    if call.inputs or not files:
+        return chargetool.eda(call.run(), **settings)
+    call.ignore_reading("there is no INPUT")
+    return chargetool.eda(next(iter(settings["terms"].values())), **settings)
 
 
 command = MethodCommand(

@@ -1,12 +1,17 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from typing import TYPE_CHECKING
 
 import chargetool
 from chargetool.cli import options, values
-from chargetool.cli.method import MethodCommand, Reader, Settings, examples
+from chargetool.cli.call import Call
+from chargetool.cli.method import MethodCommand, examples
 from chargetool.cli.options import option
 from chargetool.cli.values import NUMBER, Parsed
+
+if TYPE_CHECKING:
+    from chargetool.model.points import Points
 
 
 def _named_charge(text: str) -> tuple[str, float]:
@@ -24,19 +29,30 @@ def _site(text: str) -> list[float]:
     return list(map(values.finite, parts))
 
 
-def compute(inputs: tuple[str, ...], settings: Settings) -> chargetool.Result:
-    reader, unit = Reader(settings), settings.pop("points_unit")
-    run = reader.main(inputs)
-    settings["conformers"] = list(map(reader.open, settings["conformers"]))
-    # As with any option, of several for one geometry the last counts.
-    files = settings["points"] if settings["conformers"] else settings["points"][-1:]
-    settings["points"] = [chargetool.read_points(path, length_unit=unit) for path in files]
+def compute(call: Call) -> chargetool.Result:
+    run, settings = call.run(), call.settings
+    settings["conformers"] = list(map(call.open, settings["conformers"]))
+    settings["points"] = _read_points(call)
     fragments = settings["fragments"] = dict(settings["fragments"] or {})
     for name in settings["fragment_charges"] or {}:
         with suppress(ValueError):  # a list of atoms is a fragment of that name
             fragments.setdefault(name, values.atom_list(name))
     settings["dipole"] = settings["dipole"] or None
     return chargetool.esp(run, **settings)
+
+
+def _read_points(call: Call) -> list[Points]:
+    files, unit = call.settings["points"], call.settings.pop("points_unit")
+    if not files:
+        call.ignore("no --points were given", "points_unit")
+        return []
+    call.ignore("the points come from --points", "shells", "vdw")
+    if len(files) > 1 and not call.settings["conformers"]:
+        call.ignore(
+            f"of several files for one geometry only the last, {files[-1]}, counts", "points"
+        )
+        files = files[-1:]
+    return [chargetool.read_points(path, length_unit=unit) for path in files]
 
 
 command = MethodCommand(
@@ -100,16 +116,7 @@ command = MethodCommand(
             help="Fix the total charge of a --fragment, or of atoms as in 1-3=-1. Repeatable.",
         ),
         option("--dipole", type=NUMBER, nargs=3, metavar="X Y Z", help="Fix the dipole, in debye."),
-        option(
-            "--potential",
-            type=options.choice("esp", "electron-energy"),
-            help="The sign of the values, where the input does not say.",
-        ),
-        option(
-            "--unit",
-            type=options.choice("hartree", "rydberg", "ev"),
-            help="The unit of the values, where the input does not say.",
-        ),
+        *options.POTENTIAL_FILE,
         *options.GRID_FILE,
         *options.SYSTEM,
         *options.READING,

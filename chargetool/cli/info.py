@@ -6,21 +6,33 @@ from typing import Any
 import click
 
 import chargetool
-from chargetool.cli import console, options
+from chargetool.cli import console, options, typed
+from chargetool.cli.call import Call
 from chargetool.cli.method import examples
 
 
 @click.command(
     "info",
-    params=[options.INPUTS, options.INPUT_FORMAT, options.LISTING_FORMAT],
+    cls=typed.Command,
+    params=[
+        options.INPUTS,
+        *options.READING,
+        options.DATASET,
+        options.LENGTH_UNIT,
+        options.DENSITY_UNIT,
+        options.LISTING_FORMAT,
+    ],
     epilog=examples("info si.save", "info water.DM --format json"),
 )
-def command(inputs: tuple[str, ...], input_format: str | None, format: str) -> None:
+def command(inputs: tuple[str, ...], format: str, **reading: Any) -> None:
     """Say what an input holds and which commands it can feed.
 
     For the other commands, name what is missing and how to have it written.
     """
-    found = _describe(chargetool.read(*inputs, format=input_format))
+    call = Call(inputs, reading, typed.given_options())
+    found = _describe(call.run())
+    for warning in call.warnings():
+        console.say("warning", warning)
     with console.standard_output() as stream:
         if format == "json":
             print(json.dumps(found, indent=2), file=stream)

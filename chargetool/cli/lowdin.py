@@ -2,11 +2,12 @@ from __future__ import annotations
 
 import chargetool
 from chargetool.cli import options
-from chargetool.cli.method import MethodCommand, Reader, Settings, examples
+from chargetool.cli.call import Call
+from chargetool.cli.method import MethodCommand, examples
 
 
-def compute(inputs: tuple[str, ...], settings: Settings) -> chargetool.Result:
-    return chargetool.lowdin(Reader(settings).main(inputs), **settings)
+def compute(call: Call) -> chargetool.Result:
+    return chargetool.lowdin(call.run(), **call.settings)
 
 
 command = MethodCommand(

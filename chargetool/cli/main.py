@@ -17,7 +17,7 @@ from chargetool.methods.table import METHODS
 from chargetool.version import __version__
 
 COMMANDS = (*METHODS, "compare", "batch", "info", "formats", "completion")
-SURVEY = ("compare", "--methods", "all", "--radii", "bragg")
+SURVEY = {"methods": "all", "radii": "bragg"}  # the defaults of `compare` when it is not named
 
 FAILED, WRONG_CALL, INTERRUPTED, TERMINATED = 1, 2, 130, 143
 
@@ -34,7 +34,7 @@ class Suggesting(click.Group):
             option_first = args[0].startswith("-") and not set(args) & {*self.list_commands(ctx)}
             path = os.path.lexists(args[0]) or "." in args[0] or "/" in args[0]
             if (option_first and len(args) > 1) or (path and not args[0].startswith("-")):
-                args = [*SURVEY, *args]
+                args, ctx.default_map = ["compare", *args], {"compare": SURVEY}
         return super().parse_args(ctx, args)
 
     def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:

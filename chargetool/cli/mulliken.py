@@ -2,13 +2,14 @@ from __future__ import annotations
 
 import chargetool
 from chargetool.cli import options
-from chargetool.cli.method import MethodCommand, Reader, Settings, examples
+from chargetool.cli.call import Call
+from chargetool.cli.method import MethodCommand, examples
 
 
-def compute(inputs: tuple[str, ...], settings: Settings) -> chargetool.Result:
-    reader = Reader(settings)
-    run, parts = reader.main(inputs), settings.pop("fragment_orbitals")
-    return chargetool.mulliken(run, fragment_orbitals=list(map(reader.open, parts)), **settings)
+def compute(call: Call) -> chargetool.Result:
+    run, settings = call.run(), call.settings
+    settings["fragment_orbitals"] = list(map(call.open, settings["fragment_orbitals"]))
+    return chargetool.mulliken(run, **settings)
 
 
 FRAGMENT_ORBITALS = options.option(

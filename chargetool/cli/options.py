@@ -68,8 +68,16 @@ LENGTH_UNIT = option(
     type=choice(*LENGTHS),
     help="The unit of a grid's header or of a structure file, if it misleads.",
 )
+DATASET = option(
+    "--dataset", type=int, metavar="N", help="Which of a grid file's data sets, from 1."
+)
+DENSITY_UNIT = option(
+    "--density-unit",
+    type=choice(*LENGTHS),
+    help="A cube's or XSF's values are per cubic bohr (default) or angstrom.",
+)
 GRID_FILE: Options = [
-    option("--dataset", type=int, metavar="N", help="Which of a grid file's data sets, from 1."),
+    DATASET,
     LENGTH_UNIT,
     option(
         "--periodic/--no-periodic",
@@ -80,10 +88,18 @@ GRID_FILE: Options = [
 ]
 DENSITY_FILE: Options = [
     option("--spin-density", type=PATH, help="A second grid holding up minus down."),
+    DENSITY_UNIT,
+]
+POTENTIAL_FILE: Options = [
     option(
-        "--density-unit",
-        type=choice(*LENGTHS),
-        help="A cube's or XSF's values are per cubic bohr (default) or angstrom.",
+        "--potential",
+        type=choice("esp", "electron-energy"),
+        help="The sign of a potential, where the input does not say.",
+    ),
+    option(
+        "--unit",
+        type=choice("hartree", "rydberg", "ev"),
+        help="The unit of a potential, where the input does not say.",
     ),
 ]
 VALENCE = assignments(

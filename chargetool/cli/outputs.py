@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import chargetool
 from chargetool.cli import console
-from chargetool.errors import InputError, OptionError
+from chargetool.errors import InputError, OptionError, without_effect
 
 if TYPE_CHECKING:
     from chargetool.model.result import Result
@@ -80,6 +81,17 @@ class Outputs:
                 self.output,
             )
 
+    def warnings(self, result: Result, given: Collection[str]) -> list[str]:
+        """For the given options that shape none of the outputs."""
+        idle = {}
+        if self.format != "table":
+            idle["verbose"] = f"it adds to the table, and the format is {self.format}"
+        if not _holds_energies(result):
+            idle["energy_unit"] = "this result holds no energy"
+        elif self.format not in ("table", "csv") and not self.plot:
+            idle["energy_unit"] = f"the format {self.format} has fixed units"
+        return [without_effect(name, reason) for name, reason in idle.items() if name in given]
+
     def write(self, result: Result) -> None:
         from chargetool.reports.files import atomic_file
         from chargetool.reports.output import render
@@ -119,3 +131,10 @@ def _require_table(table: str, command: str, settings: dict[str, Any]) -> None:
     ]
     if lacking:
         raise OptionError(f"this call has no table {table!r}", f"Add {' and '.join(lacking)}.")
+
+
+def _holds_energies(result: Result) -> bool:
+    from chargetool.model.result import column_of
+
+    names = [*result.summary, *(name for table in result.tables.values() for name in table)]
+    return any(column_of(name).unit == "hartree" for name in names)

@@ -2,7 +2,8 @@ from __future__ import annotations
 
 import chargetool
 from chargetool.cli import options, values
-from chargetool.cli.method import MethodCommand, Reader, Settings, examples
+from chargetool.cli.call import Call
+from chargetool.cli.method import MethodCommand, examples
 from chargetool.cli.options import option
 from chargetool.cli.values import NUMBER, Parsed
 
@@ -14,8 +15,8 @@ def _shells(text: str) -> dict[str | int, str]:
     return found
 
 
-def compute(inputs: tuple[str, ...], settings: Settings) -> chargetool.Result:
-    run = Reader(settings).main(inputs)
+def compute(call: Call) -> chargetool.Result:
+    run, settings = call.run(), call.settings
     if settings["skf"]:
         settings["skf"] = chargetool.read_skf(settings["skf"])
     return chargetool.scc(run, **settings)

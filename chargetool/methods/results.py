@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from chargetool.arrays import Array
+from chargetool.errors import without_effect
 from chargetool.methods.table import METHODS
 from chargetool.model.notes import Notes
 from chargetool.model.result import Result, Table, column_of
@@ -57,6 +58,7 @@ def make_result(
     if fragments:
         found["fragments"] = _fragment_table(atoms, system, fragments)
     settings = {"input_format": run.format, "periodic": system.cell is not None} | notes.settings
+    idle = [without_effect(option, reason) for option, reason in run.idle_options.items()]
     return Result(
         method,
         run.inputs,
@@ -65,7 +67,7 @@ def make_result(
         sums | dict(summary or {}),
         settings,
         tuple(notes.checks),
-        tuple(dict.fromkeys([*system.warnings, *notes.warnings])),
+        tuple(dict.fromkeys([*idle, *system.warnings, *notes.warnings])),
         tuple(notes.remarks),
         samples or {},
         METHODS[method].title if method in METHODS else "",

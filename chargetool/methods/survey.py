@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -44,8 +43,7 @@ def survey(run: Run, names: Sequence[str], settings: Mapping[str, Any]) -> Surve
     found, chosen = Survey(), _chosen(run, names)
     with run.sharing():
         for number, name in enumerate(chosen, 1):
-            function = METHODS[name].function
-            taken = inspect.signature(function).parameters.keys() - {"fragments"}
+            function, taken = METHODS[name].function, METHODS[name].keywords
             try:
                 with stage(f"{name} ({number} of {len(chosen)})"):
                     result = function(run, **{k: v for k, v in settings.items() if k in taken})

@@ -6,6 +6,7 @@ Importing this imports no NumPy: `--help` reads it.
 from __future__ import annotations
 
 import importlib
+import inspect
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -40,6 +41,11 @@ class Method:
     @property
     def function(self) -> Callable[..., Result]:
         return getattr(self._module(), self.name)
+
+    @property
+    def keywords(self) -> set[str]:
+        """The names of its options."""
+        return set(inspect.signature(self.function).parameters) - {"run"}
 
     def _module(self) -> Any:
         return importlib.import_module(f"chargetool.methods.{self.module}")

@@ -61,6 +61,8 @@ class Run:
     inputs: tuple[str, ...]
     format: str
     label: str = ""  # the format in words
+    # Why each of these options for reading was given in vain. Results warn of them.
+    idle_options: dict[str, str] = field(default_factory=dict, repr=False, kw_only=True)
     _loaders: dict[Quantity[Any], Callable[[], Any]] = field(default_factory=dict, repr=False)
     _lacking: dict[Quantity[Any], tuple[str, str]] = field(default_factory=dict, repr=False)
     _loaded: dict[Quantity[Any], Any] = field(default_factory=dict, repr=False)

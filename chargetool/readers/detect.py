@@ -50,6 +50,7 @@ def read(
     if len(inputs) == 1 and isinstance(inputs[0], Atoms):
         run, system = Run((), "structure", "ASE atoms"), System.from_atoms(inputs[0])
         run.offer(STRUCTURE, lambda: system)
+        run.idle_options = options.idle((), run.label)
         return run
 
     groups: dict[str, list[Path]] = {}
@@ -61,6 +62,8 @@ def read(
     run, *others = (_open(BY_NAME[name], paths, names, options) for name, paths in groups.items())
     for other in others:
         _merge(run, other)
+    used = [option for name in groups for option in BY_NAME[name].options]
+    run.idle_options = options.idle(used, run.label)
     return run
 
 
@@ -79,9 +82,10 @@ def _open(entry: Format, paths: list[Path], names: tuple[str, ...], options: Rea
     if len(paths) > 1 and not entry.several:
         raise OptionError(
             f"{paths[0]} and {paths[1]} are both {entry.name} inputs",
-            f"{_ONE_RUN} A spin density goes after --spin-density.",
+            f"{_ONE_RUN} A second grid is given as in "
+            "`chargetool bader n.cube --spin-density s.cube`.",
         )
-    if options.structure and not entry.takes_structure:
+    if options.structure and "structure" not in entry.options:
         raise OptionError(
             f"--structure does not go with a {entry.name} input", "Drop it.", paths[0]
         )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,6 +10,13 @@ from chargetool.errors import OptionError, require_choice
 from chargetool.units import BOHR
 
 _IN_BOHR = {"bohr": 1.0, "angstrom": 1 / BOHR}
+
+_WHY_IDLE = {
+    "dataset": "it picks among the data sets of a cube or XSF file",
+    "length_unit": "it is for a cube, XSF or structure file",
+    "density_unit": "it is for a cube or XSF file",
+    "scf_density": "it is for a formatted checkpoint, PySCF or TREXIO file with two densities",
+}
 
 
 @dataclass(frozen=True)
@@ -22,6 +30,16 @@ class ReadOptions:
     def __post_init__(self) -> None:
         require_choice("--length-unit", self.length_unit, (None, *_IN_BOHR))
         require_choice("--density-unit", self.density_unit, (None, *_IN_BOHR))
+
+    def idle(self, used: Collection[str], label: str) -> dict[str, str]:
+        """Why each given option is without effect on an input whose reader takes only `used`."""
+        if self.structure:  # the unit is then that of the structure file
+            used = [*used, "length_unit"]
+        return {
+            name: f"{reason}, and this input is none ({label})"
+            for name, reason in _WHY_IDLE.items()
+            if name not in used and getattr(self, name) != getattr(ReadOptions, name)
+        }
 
     def length_scale(self, default: str) -> float:
         return _IN_BOHR[self.length_unit or default]

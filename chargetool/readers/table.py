@@ -31,12 +31,13 @@ class Format:
     patterns: tuple[str, ...] = ()  # lower-case names: the second clue, and what a folder may hold
     several: bool = False  # one run may have several such files
     companions: tuple[str, ...] = ()  # names that belong to it when they are given beside it
-    takes_structure: bool = False  # --structure may supply its cell or atoms
+    options: tuple[str, ...] = ()  # the fields of ReadOptions that its reader uses
     refused_by: tuple[str, ...] = ()  # methods that what it holds cannot serve after all
 
 
 GRIDS = (DENSITY, POTENTIAL)
 GAUSSIANS = (ORBITALS, WAVEFUNCTION)
+_GRID_OPTIONS = ("dataset", "length_unit", "density_unit")
 
 # In the order in which contents are tried and a folder is searched.
 FORMATS = (
@@ -67,6 +68,7 @@ FORMATS = (
         "HS.fileout on; level.of.fileout 1 for the cubes",
         sniff.scfout,
         ("*.scfout",),
+        options=("dataset", "length_unit"),
     ),
     Format(
         "siesta",
@@ -100,6 +102,7 @@ FORMATS = (
         "Gaussian: formchk; Q-Chem: GUI 2; Psi4: fchk(wfn, name)",
         sniff.fchk,
         ("*.fchk", "*.fch"),
+        options=("scf_density",),
     ),
     Format(
         "pyscf",
@@ -110,6 +113,7 @@ FORMATS = (
         "mf.chkfile = name, before mf.kernel()",
         sniff.pyscf,
         ("*.chk",),
+        options=("scf_density",),
     ),
     Format(
         "adf",
@@ -131,7 +135,7 @@ FORMATS = (
         "NWChem: moldenfile; Turbomole: tm2molden; Molpro: put,molden; xtb: --molden",
         sniff.molden,
         ("*.molden", "*molden.input", "molden", "*.molf"),
-        takes_structure=True,
+        options=("structure",),
     ),
     Format(
         "abinit",
@@ -164,7 +168,7 @@ FORMATS = (
         "write_formatted_density : true",
         sniff.castep,
         ("*.den_fmt",),
-        takes_structure=True,
+        options=("structure",),
     ),
     Format(
         "trexio",
@@ -175,6 +179,7 @@ FORMATS = (
         "PySCF: pyscf-forge's trexio.to_trexio; others: trexio-tools",
         sniff.trexio,
         ("*.trexio",),
+        options=("scf_density",),
     ),
     Format(
         "orca-json",
@@ -205,6 +210,7 @@ FORMATS = (
         "OpenMX: level.of.fileout 1; PySCF: cubegen; Psi4: cubeprop; Gaussian: cubegen",
         sniff.cube,
         ("*.cube", "*.cub"),
+        options=_GRID_OPTIONS,
     ),
     Format(
         "xsf",
@@ -215,6 +221,7 @@ FORMATS = (
         "pp.x: output_format=5",
         sniff.xsf,
         ("*.xsf",),
+        options=_GRID_OPTIONS,
     ),
     Format(
         "wfn",
@@ -225,7 +232,7 @@ FORMATS = (
         "Gaussian: output=wfx; ORCA: orca_2aim; CP2K: CHARGEMOL with PERIODIC T; PySCF: wfn_format",
         sniff.primitives,
         ("*.wfx", "*.wfn"),
-        takes_structure=True,
+        options=("structure",),
     ),
     Format(
         "matrices",
@@ -244,6 +251,7 @@ FORMATS = (
         (POTENTIAL,),  # through --points
         "any program; esp needs --points with potentials",
         sniff.structure,
+        options=("length_unit",),
     ),
 )
 BY_NAME = {entry.name: entry for entry in FORMATS if entry.module}

@@ -151,7 +151,8 @@ def _choose_set(header: _Header, options: ReadOptions, notes: Notes) -> int:
             listed = ", ".join(map(str, header.set_numbers[:12]))
             raise InputError(
                 f"the file holds {count} data sets" + (f" (orbitals {listed})" if listed else ""),
-                f"Pick one by its place with --dataset 1 to {count}; an orbital is no density.",
+                f"Pick one by its place with --dataset 1 to {count}; an orbital is no density. "
+                "A file after an option must hold one alone.",
             )
         notes.settings["dataset"] = 1
         notes.remarks.append("The cube holds a value with its derivatives; the value was used.")

@@ -81,7 +81,9 @@ def _read_grid(path: Path, options: ReadOptions, gaps: bool) -> Grid:
     if options.dataset is None and len(names) != 1:
         raise InputError(
             f"the file holds {len(names)} data sets ({', '.join(names[:12])})",
-            "Pick one by its place with --dataset." if names else COPY_AGAIN,
+            "Pick one by its place with --dataset. A file after an option must hold one alone."
+            if names
+            else COPY_AGAIN,
         )
     options.dataset_index(len(names))
     assert chosen is not None

@@ -79,8 +79,6 @@ def _read(
     sizes = [sum(map(len, orders)) for orders in (flagged, pure)]
     orbitals = _newest_orbitals(blocks, sizes, path, notes)
     channels = listed_channels(orbitals, notes)
-    if options.scf_density and (channels[0].occupations % 1).any():
-        notes.warnings.append("--scf-density has no effect: a Molden file holds one density.")
 
     readings = _readings(raw_shells, flagged, system, channels)
     if sizes[1] < sizes[0] and not orbitals.coefficients[sizes[1] :].any():  # flags left out

@@ -1,0 +1,47 @@
+"""What the user really typed, as distinct from the values that Click makes of it."""
+
+from __future__ import annotations
+
+from collections import Counter
+
+import click
+
+from chargetool.cli import console
+from chargetool.errors import without_effect
+
+
+class Command(click.Command):
+    """Warns of an option that takes one value and is given again: only its last value counts."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        _, _, in_order = self.make_parser(ctx).parse_args(list(args))
+        rest = super().parse_args(ctx, args)
+        if not ctx.params.get("quiet") and not ctx.resilient_parsing:
+            for param, count in Counter(in_order).items():
+                if count > 1 and _takes_one_value(param):
+                    warning = without_effect(
+                        param.opts[0], "it is given again, and the last counts"
+                    )
+                    console.say("warning", f"An earlier {warning}")
+        return rest
+
+
+def _takes_one_value(param: click.Parameter) -> bool:
+    return isinstance(param, click.Option) and not (param.multiple or param.is_flag)
+
+
+def given_options() -> dict[str, str]:
+    """The flag of each option on the running command's line, by the name of its setting."""
+    context = click.get_current_context()
+    return {
+        param.name: _flag(param, context.params[param.name])
+        for param in context.command.params
+        if isinstance(param, click.Option)
+        and param.name in context.params
+        and context.get_parameter_source(param.name) == click.core.ParameterSource.COMMANDLINE
+    }
+
+
+def _flag(option: click.Option, value: object) -> str:
+    negated = option.secondary_opts and not value  # --no-periodic
+    return option.secondary_opts[0] if negated else option.opts[0]
