@@ -214,3 +214,11 @@ def test_refusals(tmp_path):
         assert message in refusal_of(*call)
     table.unlink()
     assert "O-H.skf is missing" in refusal_of(*call)
+
+
+def test_charges_that_do_not_give_themselves_back_fail_the_check():
+    """In a stretched bond, a small shift of the levels moves much charge."""
+    pair = chargetool.read(Atoms("LiH", [[0, 0, 0], [0, 0, 5]]))
+    hasty = chargetool.scc(pair, tolerance=0.01, temperature=1000)
+    assert [check.name for check in hasty.checks if not check.passed] == ["self-consistency"]
+    assert chargetool.scc(pair, temperature=1000).passed

@@ -27,6 +27,11 @@ from chargetool.quantities import valence as cores
 from chargetool.quantities.bond_lengths import warn_of_impossible_bonds
 from chargetool.units import BOLTZMANN
 
+# How far the charges may move when their own Hamiltonian is solved once more. A stable system
+# answers an error in the charges with one of a few times the size.
+_DRIFT = 1e-4  # e
+_DRIFT_PER_TOLERANCE = 3
+
 
 def scc(
     run: Run,
@@ -100,6 +105,8 @@ def scc(
 
         warn_of_impossible_bonds(system, notes)
         system = cores.with_user_values(system, valence, charge)
+        for option, given in (("--hubbard", hubbard), ("--max-l", max_l)):
+            notes.warnings += cores.absent_elements(system, given, option)
         hardness = cores.with_values(hardness, system, hubbard, "--hubbard")
         electrons = _electron_count(system, hardness, len(orbitals))
         gamma = gamma_matrix(system.positions, system.cell, hardness)
@@ -121,7 +128,14 @@ def scc(
         energy["free"] = energy["total"] - loop.kt * _entropy(solution)
 
         cores.check_charge(system, columns["population"].sum(), 1e-6 * max(electrons, 10), notes)
-        notes.limit("self-consistency", solution.change, tolerance, unit="e")
+        notes.limit(
+            "self-consistency",
+            solution.drift,
+            max(_DRIFT, _DRIFT_PER_TOLERANCE * tolerance),
+            "The charges do not give themselves back. Lower --tolerance, or raise --temperature "
+            "if the gap is small.",
+            "e",
+        )
         notes.treatment += [f"{' x '.join(map(str, kpts))} k-points"] * (max(kpts) > 1)
         notes.settings |= {"kpts": list(kpts)} if system.cell is not None else {}
         notes.settings |= {"temperature": temperature, "tolerance": tolerance}

@@ -48,7 +48,7 @@ class Solution:
     excess: Array  # (atoms,) dq = population - valence
     potential: Array  # (atoms,) the v that gave these states
     iterations: int
-    change: float
+    drift: float  # the most that a charge moves in the Hamiltonian of these very charges
 
 
 @dataclass(frozen=True)
@@ -69,8 +69,9 @@ class Loop:
     ) -> Solution:
         mixer, best = Anderson(self.mixing), np.inf
         weights = 2 * np.array([k.weight for k in kpoints])
-        for iteration in range(1, self.max_iterations + 1):
-            potential = gamma @ excess
+
+        def respond(potential: Array) -> tuple[list[local.Channel], local.LocalOrbitals, Array]:
+            """The filled states in a potential by atom, and their dq."""
             energies, vectors = zip(*(k.solve(potential[orbitals.atom]) for k in kpoints))
             occupations, _ = fill(np.array(energies), weights, electrons, self.kt)
             channels = [
@@ -78,18 +79,23 @@ class Loop:
             ]
             found = _local_orbitals(system, orbitals, kpoints, channels, electrons)
             gross = orbital_sums(found, lowdin=False).gross[0]
-            returned = group_sums(gross, orbitals.atom, len(system)) - system.valence
+            return channels, found, group_sums(gross, orbitals.atom, len(system)) - system.valence
+
+        for iteration in range(1, self.max_iterations + 1):
+            potential = gamma @ excess
+            channels, found, returned = respond(potential)
             change = float(np.abs(returned - excess).max())
             report_progress(f"iteration {iteration:4d}: charges change by {change:.2e} e", 0, None)
             if change <= self.tolerance:
-                return Solution(kpoints, channels, found, returned, potential, iteration, change)
+                drift = float(np.abs(respond(gamma @ returned)[2] - returned).max())
+                return Solution(kpoints, channels, found, returned, potential, iteration, drift)
             best = min(best, change)
             excess = mixer.next(excess, returned)
         raise ConvergenceError(
             f"the charges did not converge in {self.max_iterations} iterations: they still change "
             f"by {change:.2g} e (at best {best:.2g}), and the tolerance is {self.tolerance:g}",
-            "Try --temperature 300 if the gap is small, a smaller --mixing, or more "
-            "--max-iterations.",
+            "Try `chargetool scc --temperature 300` if the gap is small, `chargetool scc --mixing "
+            "0.05`, or `chargetool scc --max-iterations 1000`.",
         )
 
 
