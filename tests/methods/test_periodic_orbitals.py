@@ -87,3 +87,9 @@ def test_info_says_what_is_missing():
     assert found["commands"]["lowdin"] == {"ready": True}
     assert "SaveRho" in found["commands"]["voronoi"]["missing"]
     assert "siesta" in column(result_of("formats"), "name", "formats")
+
+
+def test_a_run_at_gamma_alone_has_no_states_elsewhere():
+    call = "mulliken", CASES / "siesta-mgo-gamma", "--states", "homo", "--kpoint"
+    assert "Gamma alone" in refusal_of(*call, "0.5,0,0", status=2)
+    assert result_of(*call, "1,0,0")["states"] == result_of(*call[:-1])["states"]

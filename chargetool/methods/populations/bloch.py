@@ -70,6 +70,11 @@ class BlochMesh:
                 "this input has no list of k-points", "Give coordinates, as in --kpoint 0.5,0,0."
             )
         kpoint = np.zeros(3) if choice is None else np.array(choice, float)
+        if not lattice.offsets.any() and np.abs(kpoint - np.rint(kpoint)).max() > 1e-6:
+            raise OptionError(
+                "this run holds Gamma alone: its matrices are already summed over the images",
+                "Drop --kpoint, or run again with a mesh of k-points.",
+            )
 
         def solve(spin: Array, k: Array) -> tuple[Array, Array]:
             try:
