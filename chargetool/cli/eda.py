@@ -28,9 +28,14 @@ def compute(call: Call) -> chargetool.Result:
         raise OptionError("--reference takes one whole run or free atoms", "Give one kind.")
     settings["reference"] = references.get("", references) or None
     if call.inputs or not files:
-        return chargetool.eda(call.run(), **settings)
-    call.ignore_reading("there is no INPUT")
-    return chargetool.eda(next(iter(settings["terms"].values())), **settings)
+        run = call.run()
+    else:
+        run = next(iter(settings["terms"].values()))
+        call.ignore_reading("there is no INPUT")
+    result = chargetool.eda(run, **settings)
+    if "local" in settings["terms"] or "energy.local" not in result.tables["atoms"]:
+        call.ignore("no local term is computed from this input", "attraction")
+    return result
 
 
 command = MethodCommand(

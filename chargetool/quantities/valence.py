@@ -11,7 +11,7 @@ import numpy as np
 from ase.data import atomic_numbers, chemical_symbols
 
 from chargetool.arrays import Array
-from chargetool.errors import InputError, OptionError
+from chargetool.errors import InputError, OptionError, without_effect
 from chargetool.model.notes import Notes
 from chargetool.model.system import System
 
@@ -38,6 +38,7 @@ _USUAL_CORES = (
     (86, (60, 68, 78)),
     (118, (60, 78)),
 )
+_SAME = 1e-3  # e; files give valences and charges to a few digits
 _LARGEST_ION = 4  # a larger charge from the electron count alone is taken for a missing core
 
 
@@ -57,6 +58,14 @@ def with_values(defaults: Array, system: System, given: ByAtom | None, option: s
         else:
             values[atom_indices([key], system, option)] = value
     return values
+
+
+def absent_elements(system: System, given: Mapping[Any, Any] | None, option: str) -> list[str]:
+    """A warning if an option names nothing but elements that the system lacks."""
+    present = {symbol for symbol, ghost in zip(system.symbols, system.ghosts) if not ghost}
+    if not given or any(not isinstance(key, str) or key.capitalize() in present for key in given):
+        return []
+    return [without_effect(option, f"the input has no {' or '.join(given)}")]
 
 
 def as_setting(values: Array, system: System) -> dict[str, float]:
@@ -81,19 +90,50 @@ def atom_indices(numbers: Any, system: System, option: str) -> Array:
 
 
 def with_user_values(system: System, valence: ByAtom | None, charge: float | None) -> System:
+    """The system with --valence and --charge in place, and warnings where the input disagrees."""
     if charge is not None and not math.isfinite(charge):
         raise OptionError(f"--charge cannot be {charge}", "Give a number.")
     changed = system.with_valence(with_values(system.valence, system, valence, "--valence"))
-    if guessed := [atom + 1 for atom in system.guessed_ghosts if atom + 1 not in (valence or {})]:
-        doubt = (
-            f"{', '.join(system.name(atom - 1) for atom in guessed)}: listed as real but almost "
-            "without electrons, so taken for ghosts. Confirm this with "
-            f"--valence {','.join(f'{atom}=0' for atom in guessed)}, or give the real valences."
+    doubts = [
+        *absent_elements(system, valence, "--valence"),
+        *_contradicted_valences(system, changed.valence),
+        *_unconfirmed_ghosts(system, valence or {}),
+    ]
+    if charge is not None and system.charge is not None and abs(charge - system.charge) > _SAME:
+        doubts.append(
+            f"--charge {charge:g} contradicts the input, whose total charge is {system.charge:g}."
         )
-        changed = replace(changed, warnings=(*changed.warnings, doubt))
+    changed = replace(changed, warnings=(*changed.warnings, *doubts))
     if charge is not None:
         return replace(changed, charge=float(charge), electrons=None)
     return changed if changed.electrons is None else changed.with_electrons(changed.electrons)
+
+
+def _contradicted_valences(system: System, given: Array) -> list[str]:
+    differs = np.abs(given - system.valence) > _SAME  # never where the input does not say
+    differs[list(system.guessed_ghosts)] = False
+    symbols = system.symbols
+    changes = dict.fromkeys(
+        f"{symbols[atom]} has {system.valence[atom]:g}, not {given[atom]:g}"
+        for atom in np.flatnonzero(differs)
+    )
+    if not changes:
+        return []
+    return [
+        f"--valence contradicts the input, in which {'; '.join(changes)}. The given values were "
+        "used, and shift the charges by the difference."
+    ]
+
+
+def _unconfirmed_ghosts(system: System, valence: ByAtom) -> list[str]:
+    guessed = [atom for atom in system.guessed_ghosts if atom + 1 not in valence]
+    if not guessed:
+        return []
+    return [
+        f"{', '.join(map(system.name, guessed))}: listed as real but almost without electrons, so "
+        f"taken for ghosts. Confirm this with --valence "
+        f"{','.join(f'{atom + 1}=0' for atom in guessed)}, or give the real valences."
+    ]
 
 
 def matching_charge(found: Reading, valence: ByAtom | None, charge: float | None) -> Reading:

@@ -15,6 +15,7 @@ from ase import Atoms
 from chargetool.errors import InputError, OptionError, require_choice
 from chargetool.model.run import STRUCTURE, Run, damage_located
 from chargetool.model.system import System
+from chargetool.readers.misplaced import refuse_misplaced
 from chargetool.readers.options import ReadOptions
 from chargetool.readers.parsing.files import HEAD_SIZE, PathLike, announce, plain_name, read_head
 from chargetool.readers.sniff import Head
@@ -142,6 +143,7 @@ def _identify(path: Path, format: str | None) -> tuple[Format, list[Path]]:
     head = _head_of(path)
     if format:
         return BY_NAME[format], [path]
+    refuse_misplaced(head, path)
     by_content = _recognising(head)
     by_name = [entry for entry in BY_NAME.values() if _matches(path, entry.patterns)]
     by_both = [entry for entry in by_content if entry in by_name]

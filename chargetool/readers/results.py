@@ -24,7 +24,7 @@ def is_result(path: PathLike) -> bool:
     if not Path(path).is_file():
         return False
     head = sniff.Head(*read_head(Path(path)))
-    return head.starts(r'\s*\{\s*"') and not sniff.orca_json(head)
+    return head.starts(r'\s*\{\s*"') and not (sniff.orca_json(head) or sniff.pymatgen_json(head))
 
 
 def read_result(path: PathLike) -> Result:

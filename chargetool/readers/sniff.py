@@ -145,3 +145,15 @@ def espresso(head: Head) -> bool:
     """Its XML, or the first Fortran record of the density (12 bytes) or of wavefunctions (44)."""
     is_xml = head.has_line(r"<(qes:espresso|(ATOMIC_)?PROJECTIONS)\b")
     return is_xml or _opens_with_record(head, 12, 44)
+
+
+def gaussian_esp(head: Head) -> bool:
+    return head.starts(r"\s*ESP FILE - ATOMIC UNIT")
+
+
+def pymatgen_json(head: Head) -> bool:
+    return head.starts(r'(?s)\s*[\[{].*"@module"\s*:\s*"pymatgen\.')
+
+
+def saved_result(head: Head) -> bool:
+    return head.starts(r'(?s)\s*\{.*"schema"\s*:') and head.starts(r'(?s).*"method"\s*:')
