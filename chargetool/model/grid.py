@@ -45,6 +45,7 @@ class Grid:
     # For a potential: what the values mean, where the writer is known.
     potential: str | None = None  # "esp" or "electron-energy"
     unit: str | None = None  # a key of units.PER_HARTREE
+    gaps: Array | None = None  # (points, 3) indices at which a stand-in has replaced NaN
     symmetry: Symmetry | None = None
     # By atom: the cusps that the values hold, each with its sum over the points made exact.
     cusps: dict[int, RadialDensity] = field(default_factory=dict)

@@ -17,3 +17,4 @@ class Points:
     unit: str | None = None  # of the potential, where a header names one; --unit must confirm it
     restraint_scale: float | None = None  # for RESP, in points that `write_points` wrote
     nuclei: Array | None = None  # (atoms, 3), where the file lists them
+    charge: float | None = None  # the total, where the file states it

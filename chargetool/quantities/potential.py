@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from chargetool.arrays import Array
 from chargetool.errors import InputError, OptionError
 from chargetool.model.grid import Grid
 from chargetool.model.notes import Notes
@@ -20,7 +21,8 @@ from chargetool.quantities.density import prepared_density
 from chargetool.quantities.valence import ByAtom
 from chargetool.units import PER_HARTREE
 
-_NUCLEAR_REGION = 1.5  # bohr
+_NUCLEAR_REGION, _VALENCE_REGION = 1.5, 2.5  # bohr
+_MOST_GAPS = 0.2  # of all points; ABINIT leaves a few inside its PAW spheres
 _DECISIVE = 3.0  # how much farther one extreme must reach than the other
 
 
@@ -41,11 +43,35 @@ def potential_grid(
         return _with_point_ions(prepared_density(run, None, periodic, valence, charge, True))
     if run.has(PLANE_WAVES):
         return with_boundary(_plane_wave_potential(run), periodic, potential=True)
-    grid = with_boundary(run.get(POTENTIAL), periodic, potential=True)
+    grid = with_boundary(_bridged(run.get(POTENTIAL)), periodic, potential=True)
     check_length_unit(grid, confirmed_as_is=False)
     if grid.ambiguous:
         _require_potential(grid)
     return grid
+
+
+def _bridged(grid: Grid) -> Grid:
+    """With the median where values are missing, so that the tests of its meaning can run."""
+    missing = np.isnan(grid.values)
+    if not missing.any():
+        return grid
+    if missing.mean() > _MOST_GAPS:
+        raise InputError(
+            f"{missing.mean():.0%} of the potential's values are not finite",
+            "Check that the run converged, and write the potential again.",
+        )
+    values = np.where(missing, np.median(grid.values[~missing]), grid.values)
+    return replace(grid, values=values, gaps=np.argwhere(missing))
+
+
+def with_gaps(grid: Grid) -> Grid:
+    """With NaN again where the file has no value, so that a fit cannot use a stand-in."""
+    if grid.gaps is None:
+        return grid
+    values = grid.values.copy()
+    kept = (grid.gaps < values.shape).all(axis=1)  # a repeated last plane has been cut off
+    values[tuple(grid.gaps[kept].T)] = np.nan
+    return replace(grid, values=values, gaps=None)
 
 
 def _with_point_ions(density: Grid) -> Grid:
@@ -116,6 +142,12 @@ def require_own_meaning(grid: Grid, potential: str | None, unit: str | None) -> 
             "the potential of this run is computed here, so its sign and unit are known",
             "Drop --potential and --unit.",
         )
+    if seen := _sign_near_nuclei(grid):
+        advice = (
+            "The potential has no wells at the atoms. Check that the files come from one run; a "
+            "dense metal with repulsive cores also does this."
+        )
+        grid.notes.check("sign", seen == grid.potential, 1, 0, advice, unit="")
     return conversion(grid.potential, grid.unit, grid.notes)
 
 
@@ -194,16 +226,28 @@ def conversion(potential: str, unit: str, notes: Notes) -> float:
     return (1 if potential == "esp" else -1) / PER_HARTREE[unit]
 
 
-def _sign_near_nuclei(grid: Grid) -> str | None:
+def _near_nuclei(grid: Grid, radius: float) -> Array:
+    """Which points lie within `radius` of a real atom."""
     centres = grid.system.positions[~grid.system.ghosts] - grid.origin
-    radii = np.full(len(centres), _NUCLEAR_REGION)
-    near = grid.values[
-        within_spheres(grid.values.shape, grid.steps, centres, radii, bool(grid.periodic))
-    ]
-    if not len(near):
+    radii = np.full(len(centres), radius)
+    return within_spheres(grid.values.shape, grid.steps, centres, radii, bool(grid.periodic))
+
+
+def _sign_near_nuclei(grid: Grid) -> str | None:
+    """Nuclei attract electrons: a peak in the electrostatic potential, a well in their energy."""
+    in_cores = _near_nuclei(grid, _NUCLEAR_REGION)
+    if not in_cores.any():
         return None
     typical = np.median(grid.values[::4, ::4, ::4])
-    above, below = near.max() - typical, typical - near.min()
+    above, below = grid.values[in_cores].max() - typical, typical - grid.values[in_cores].min()
     if max(above, below) <= _DECISIVE * min(above, below):
         return None
-    return "esp" if above > below else "electron-energy"
+    if below > above:
+        return "electron-energy"
+    # A local pseudopotential may repel in the core, and its well then lies just outside. CP2K's
+    # potential is that of Gaussian ions, which never do.
+    if grid.potential == "electron-energy" and grid.notes.settings.get("program") != "CP2K":
+        around = grid.values[_near_nuclei(grid, _VALENCE_REGION) & ~in_cores]
+        if len(around) and np.median(around) < typical:
+            return "electron-energy"
+    return "esp"

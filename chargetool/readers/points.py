@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from chargetool.errors import InputError, require_choice
 from chargetool.limits import require_count
 from chargetool.model.points import Points
+from chargetool.readers import sniff
 from chargetool.readers.parsing.files import COPY_AGAIN, PathLike, read_head, read_text_bytes
 from chargetool.readers.parsing.lines import open_lines
 from chargetool.readers.parsing.numbers import parse_words
@@ -36,8 +38,10 @@ def read_points(path: PathLike, *, length_unit: str | None = None) -> Points:
     """
     require_choice("--points-unit", length_unit, (None, "angstrom", "bohr"))
     file = Path(path)
-    if re.match(r"\s*ESP FILE - ATOMIC UNIT", read_head(file)[1]):
-        return _gaussian_points(file)
+    head = sniff.Head(*read_head(file))
+    if sniff.gaussian_esp(head):
+        stated = re.search(r"^\s*CHARGE\s*=\s*([+-]?\d+)\s", head.text, re.M)
+        return replace(_gaussian_points(file), charge=float(stated[1]) if stated else None)
     rows = read_rows(file)
     data = without_heading(rows, slice(0, 4), file)
     if len(data) > 1 and len(data[0][1]) == 1 and data[0][1][0].isdecimal():

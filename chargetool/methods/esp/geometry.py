@@ -25,7 +25,9 @@ from chargetool.units import BOHR
 _FALLBACK_RADIUS = 2.0  # angstrom
 _SITE_RADIUS = 1e-6  # bohr: a site off the nuclei does not shape the shell
 _PLOTTED_POINTS = 3000
-_DENSE_MESH = 8  # times the Merz-Kollman density
+# Points per square angstrom of the four layers. Gaussian's rings hold an eighth fewer than it is
+# asked for: antechamber's 6 are 5.0 to 5.5, and 7 are about 6.
+_DENSE_MESH = 5.6
 _METAL_RADIUS = 1.25  # angstrom, covalent; bonds to larger atoms come and go between conformers
 
 
@@ -62,6 +64,7 @@ class Geometry:
         system, real, inner = self.system, ~self.system.ghosts, self._sampling.shells[0]
         tabulated = van_der_waals_radii(system.numbers)
         radii = cores.with_values(tabulated, system, self._sampling.vdw, "--vdw")
+        self.notes.warnings += cores.absent_elements(system, self._sampling.vdw, "--vdw")
         if unlisted := sorted(set(np.array(system.symbols)[np.isnan(radii) & real])):
             self.notes.warnings.append(
                 f"No van der Waals radius is tabulated for {', '.join(unlisted)}; "
@@ -111,6 +114,11 @@ class Geometry:
         with self.run.blamed():
             rows = self._source.rows(self.sites, self._sampling.potential, self._sampling.unit)
             for matrix, values, positions in rows:
+                if not np.isfinite(values).all():
+                    raise InputError(
+                        "the potential is not finite at points that the fit uses",
+                        "Check that the run converged, and write the potential again.",
+                    )
                 picked = slice(-equations.points % stride, None, stride)
                 kept.append(np.column_stack([matrix[picked], values[picked]]))
                 equations.add(matrix, values)
@@ -121,7 +129,8 @@ class Geometry:
             if equations.points <= count + periodic:
                 raise InputError(
                     f"{equations.points} points are too few to fit {count} charges",
-                    "Give ten or more an atom: a finer grid, a larger box or wider --shells.",
+                    "Give ten or more an atom: a finer grid, a larger box, or wider shells "
+                    "(`chargetool esp --shells 1.2 2.4`).",
                 )
         self.equations, self._shown = equations, np.concatenate(kept)
         self._points = np.concatenate(points)
@@ -133,7 +142,7 @@ class Geometry:
         if warn and self._given and density > _DENSE_MESH:
             self.notes.warnings.append(
                 f"These are {density:.0f} times the points that RESP's constants assume, which "
-                "all but switches the restraint off. Thin them, or drop --points."
+                "weakens the restraint as much. Thin them, or drop --points."
             )
         return 1.0 if self._given else density
 

@@ -11,6 +11,9 @@ from chargetool.numerics.algebra import charge_fit
 from chargetool.numerics.algebra.charge_fit import Constraints, NormalEquations
 
 _POOR_FIT = 0.3  # rrms
+_OTHER_TOTAL = 0.4  # e; less than half the way to the next ion
+# Electrons for each atom that may lie among the points, and so be missed. A slab shows 0.03.
+_OUTSIDE_MOLECULE, _OUTSIDE_IN_CRYSTAL = 0.005, 0.05
 _LOOSE_CHARGE = 0.5  # e
 _TYPICAL_MISFIT = 1e-3  # hartree/e: what point charges leave of a real potential
 
@@ -27,7 +30,7 @@ def judge_fit(
     residual = equations.squared_residual(fitted)
     signal = equations.squared_residual(0 * fitted)
     rms, rrms = (residual / equations.points) ** 0.5, (residual / signal) ** 0.5 if signal else 0.0
-    notes.check("charge sum", fitted.sum(), system.charge or 0.0, 1e-6)
+    _check_total(equations, fitted, system.cell is not None, notes)
     advice = (
         "Point charges describe this potential poorly: check --charge and --periodic. A nonpolar "
         "molecule's weak potential also does this."
@@ -36,19 +39,6 @@ def judge_fit(
     if equations.points < 10 * len(fitted):
         notes.warnings.append(f"{equations.points} points are few for {len(fitted)} charges.")
 
-    if system.cell is None:
-        # Adding the same charge to every atom: how much would the data like?
-        spread = np.ones(len(fitted)) / len(fitted)
-        wanted = (
-            spread
-            @ (equations.vector - equations.matrix @ fitted)
-            / (spread @ equations.matrix @ spread)
-        )
-        if abs(wanted) > 0.4:
-            notes.warnings.append(
-                f"The potential looks like that of total charge {fitted.sum() + wanted:+.1f}. "
-                "Check --charge, --unit and the boundary."
-            )
     if not resp:
         # How far a charge can move, the others following, before the rms grows by a tenth.
         variance = charge_fit.covariance(equations.matrix, constraints).diagonal()
@@ -61,3 +51,14 @@ def judge_fit(
                 f"can move by over {_LOOSE_CHARGE} e unnoticed. Use --resp or --equivalent."
             )
     return {"points": equations.points, "rms": rms, "rrms": rrms}
+
+
+def _check_total(equations: NormalEquations, fitted: Array, periodic: bool, notes: Notes) -> None:
+    """The charges add up to the total by constraint. Does the potential ask for that total?"""
+    shown, uncertainty = charge_fit.free_total(equations)
+    outside = len(fitted) * (_OUTSIDE_IN_CRYSTAL if periodic else _OUTSIDE_MOLECULE)
+    advice = (
+        f"The potential looks like that of total charge {shown:+.1f}. Check --charge, --unit and "
+        "the boundary, and that the points lie outside the electrons."
+    )
+    notes.check("charge sum", shown, fitted.sum(), _OTHER_TOTAL + outside + uncertainty, advice)

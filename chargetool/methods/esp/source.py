@@ -69,6 +69,10 @@ class PotentialSource:
         else:
             raise run.missing(POTENTIAL, FOURIER_DENSITY, WAVEFUNCTION)
         system = cores.with_user_values(system, valence, charge)
+        # Scripts that imitate Gaussian's file write a fixed 0, so it overrules nothing.
+        if system.charge is None and points is not None and points.charge:
+            system = replace(system, charge=points.charge, electrons=None)
+            self.notes.remarks.append(f"The total charge is that which {points.name} states.")
         if system.electrons is not None:
             self.notes.warnings.append(
                 f"The run has {system.electrons:g} electrons but no valences, so its total charge "
@@ -98,6 +102,7 @@ class PotentialSource:
             else:
                 factor = potential_grid.to_atomic_units(grid, potential, unit)
                 grid = potential_grid.as_ewald_sum(grid, factor) if grid.periodic else grid
+                grid = potential_grid.with_gaps(grid)
             if points is None:
                 return sampling.grid_rows(grid, factor, sites)
             points = sampling.from_grid(points, grid, factor)

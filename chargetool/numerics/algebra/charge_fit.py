@@ -70,6 +70,20 @@ class NormalEquations:
         return (self._offset or 0.0) - float(self._sums @ np.append(charges, -1)) / self.points
 
 
+def free_total(equations: NormalEquations) -> tuple[float, float]:
+    """The total charge of a fit without any constraint, and how far it is uncertain.
+
+    Single charges may be ill determined, as those of buried atoms are, while their sum is not:
+    by Gauss's law it is the flux through the shell. The uncertainty is the change of the total,
+    the charges following, that doubles the squared residual.
+    """
+    values, vectors = np.linalg.eigh(equations.matrix)
+    values = np.maximum(values, _SINGULAR * values[-1])
+    charges = vectors @ (vectors.T @ equations.vector / values)
+    variance = float(np.sum(vectors.sum(axis=0) ** 2 / values))  # 1^T (A^T A)^-1 1
+    return float(charges.sum()), (variance * equations.squared_residual(charges)) ** 0.5
+
+
 class Constraints:
     """rows @ q = targets, as q = particular + free @ y."""
 
