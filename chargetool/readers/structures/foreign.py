@@ -15,11 +15,10 @@ from chargetool.errors import ChargetoolError, InputError
 from chargetool.model.system import System
 from chargetool.readers.parsing.files import plain_name, read_text
 from chargetool.readers.parsing.typed import plain_typography
+from chargetool.readers.structures.ase_formats import READ_FORMATS, read_frames
 
 NAME_ELEMENTS = "Write the elements, as with LAMMPS's `dump_modify element`."
 
-# ASE would unpickle these, or take the name for the address of a server.
-_UNSAFE_FORMATS = ("bundletrajectory", "postgresql", "mysql")
 _NAMES_ONLY = ("gromacs", "gromos", "dlp4", "dlp-history")
 _ONE_STRUCTURE = "Choose one occupant for each site, and write that ordered structure."
 
@@ -29,7 +28,6 @@ def last_of(frames: int) -> tuple[str, ...]:
 
 
 def read_with_ase(path: Path) -> System:
-    import ase.io
     from ase.io.formats import filetype, ioformats
 
     location, doubts = str(path.absolute()), list[str]()
@@ -38,17 +36,17 @@ def read_with_ase(path: Path) -> System:
             warnings.simplefilter("ignore")
             suffix = Path(plain_name(path)).suffix[1:].lower()
             kind = "extxyz" if suffix in ("xyz", "extxyz") else filetype(location)
-            if kind in _UNSAFE_FORMATS:
+            if kind not in READ_FORMATS:
                 raise ValueError(f"the format {kind} is not read")
             form = ioformats[kind]
-            source: object = location
+            source: Path | io.IOBase = path.absolute()
             if form.acceptsfd and not form.isbinary:
                 source = io.StringIO(_vetted(kind, plain_typography(read_text(path)), doubts))
             elif kind == "cif":
                 source = io.BytesIO(read_text(path).encode("latin-1", errors="replace"))
             elif kind == "lammps-dump-binary":
                 raise InputError("a binary dump has atom types, but no elements", NAME_ELEMENTS)
-            frames = ase.io.read(source, ":", format=kind, do_not_split_by_at_sign=True)
+            frames = read_frames(source, kind)
             atoms = frames[-1]
     except (ChargetoolError, MemoryError):
         raise
