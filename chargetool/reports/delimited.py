@@ -4,16 +4,20 @@ from __future__ import annotations
 
 import csv
 import io
+import re
 from collections.abc import Iterable
+from itertools import chain
 from typing import IO, Any
 
 from chargetool.errors import OptionError
 from chargetool.model.result import leaves
 from chargetool.reports.document import Document, is_energy
+from chargetool.reports.text import printable
 from chargetool.units import PER_HARTREE
 
 _VECTORS = ("position", "moment", "force", "dipole")
 _FORMULA_STARTS = ("=", "+", "-", "@")
+_CONTROLS = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f]")  # all but tab, LF and CR
 
 
 def flat_row(row: Document, energy_unit: str = "hartree") -> Document:
@@ -32,23 +36,30 @@ def flat_row(row: Document, energy_unit: str = "hartree") -> Document:
 
 
 def as_text(cell: Any) -> Any:
-    """A leading apostrophe keeps a spreadsheet from taking text for a formula."""
-    if isinstance(cell, str) and (cell.lstrip().startswith(_FORMULA_STARTS) or cell[:1] in "\t\r"):
-        return f"'{cell}" if cell else cell
-    return cell
+    """Text that neither a spreadsheet takes for a formula, nor a terminal for a command."""
+    if not isinstance(cell, str) or not cell:
+        return cell
+    cell = _CONTROLS.sub(lambda match: printable(match[0]), cell)
+    is_formula = cell.lstrip().startswith(_FORMULA_STARTS) or cell[0] in "\t\r"
+    return f"'{cell}" if is_formula else cell
 
 
 def write_rows(stream: IO[str], columns: list[str], rows: Iterable[Document]) -> None:
-    writer = csv.writer(stream, lineterminator="\n")
-    writer.writerow(map(as_text, columns))
-    writer.writerows([as_text(row.get(name, "")) for name in columns] for row in rows)
+    line = io.StringIO()
+    # The writer quotes the characters of its own line ending, and a bare CR would split a row.
+    writer = csv.writer(line, lineterminator="\r\n")
+    for cells in chain([columns], ([row.get(name, "") for name in columns] for row in rows)):
+        line.seek(0)
+        line.truncate()
+        writer.writerow(map(as_text, cells))
+        stream.write(line.getvalue().removesuffix("\r\n") + "\n")
 
 
 def to_csv(document: Document, tables: list[str], table: str, energy_unit: str) -> str:
     if table not in (*tables, "summary"):
         raise OptionError(
             f"this result has no table {table!r}",
-            f"Choose from {', '.join(tables)}, summary; --by, --bonds and the like add more.",
+            f"Choose from {', '.join(tables)}, summary.",
         )
     found = [document[table]] if table == "summary" else document[table]
     rows = [flat_row(row, energy_unit) for row in found]

@@ -44,7 +44,7 @@ def draw(result: Result, stream: IO[bytes], format: str, energy_unit: str) -> No
         parts: Any = figure.subfigures(2, height_ratios=[4.4, 2.6 * rows]) if rows else [figure]
         panels = parts[0].subplots(1, columns)
         shapes = draw_structure(panels[0], result.system, values, norm)
-        parts[0].colorbar(shapes, ax=panels[0], label=name, location="bottom", shrink=0.7)
+        parts[0].colorbar(shapes, ax=panels[0], label=_literal(name), location="bottom", shrink=0.7)
         if compared:
             _bars(panels[1], result.system, compared, "charge (e)")
         else:
@@ -62,7 +62,7 @@ def draw(result: Result, stream: IO[bytes], format: str, energy_unit: str) -> No
                     SPELLED.get(energy_unit, energy_unit),
                     most=10,
                 )
-                axes.set_title(prefix + term, fontsize=11)
+                axes.set_title(_literal(prefix + term), fontsize=11)
             for axes in grid[len(energies) :]:
                 axes.set_axis_off()
         figure.savefig(stream, format=format, dpi=130)
@@ -115,7 +115,7 @@ def _bars(
         names = [f"{system.symbols[order[f]]}\n({n})" for f, n in zip(first, counts)]
         axes.set_xticks([places[elements == kind].mean() for kind in kinds], names)
     axes.axhline(0, color="0.2", linewidth=0.6)
-    axes.set_ylabel(label)
+    axes.set_ylabel(_literal(label))
     if len(series) > 1:
         axes.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
 

@@ -12,6 +12,7 @@ from chargetool.model.radii import van_der_waals_radii
 from chargetool.model.result import Result
 from chargetool.reports.bond_orders import lewis_structure
 from chargetool.reports.sybyl import sybyl_types
+from chargetool.reports.text import as_word
 from chargetool.units import BOHR, HARTREE
 
 _VACUUM = 10.0  # angstrom around a molecule, where a format needs a cell
@@ -65,7 +66,7 @@ def _extxyz(result: Result) -> Iterator[str]:
     energy = result.summary.get("energy", {})
     names = {"total": "energy", "free": "free_energy"}
     totals = "".join(f"{names[k]}={energy[k] * HARTREE:.8f} " for k in names if k in energy)
-    yield f'{lattice}Properties={properties} {totals}method={result.method} pbc="{flags}"'
+    yield f'{lattice}Properties={properties} {totals}method={as_word(result.method)} pbc="{flags}"'
     for atom, symbol in enumerate(system.symbols):
         cells = [_numbers(system.positions[atom] * BOHR), *[f"{charges[atom]:>12}"] * 2]
         yield " ".join([f"{symbol:2}", *cells, *(_numbers(c[atom]) for c in columns.values())])
@@ -76,7 +77,7 @@ def _cif(result: Result) -> Iterator[str]:
 
     system, charges = result.system, rounded_charges(_balanced(result), 6)
     positions = system.positions * BOHR
-    yield f"data_{result.method}"
+    yield f"data_{as_word(result.method)}"
     if system.cell is None:
         yield "# The system is isolated; this box is only a frame."
         positions = positions - positions.min(axis=0) + _VACUUM
@@ -103,7 +104,7 @@ def _mol2(result: Result) -> Iterator[str]:
     bonds, (atom_types, bond_types) = lewis.bonds + 1, sybyl_types(system, lewis)
     yield from (
         "@<TRIPOS>MOLECULE",
-        f"{result.method} charges",
+        f"{as_word(result.method)} charges",
         f"{len(system)} {len(bonds)} 1 0 0",
     )
     yield from ("SMALL", "USER_CHARGES", "", "@<TRIPOS>ATOM")
@@ -120,7 +121,7 @@ def _mol2(result: Result) -> Iterator[str]:
 def _pqr(result: Result) -> Iterator[str]:
     system, charges = result.system, rounded_charges(result.charges, 4)
     radii = np.nan_to_num(van_der_waals_radii(system.numbers), nan=2.0) * ~system.ghosts
-    yield f"REMARK   1 {result.method} charges and van der Waals radii"
+    yield f"REMARK   1 {as_word(result.method)} charges and van der Waals radii"
     for atom, symbol in enumerate(system.symbols):
         place = "".join(f" {value:7.3f}" for value in system.positions[atom] * BOHR)
         identity = f"ATOM {atom + 1:6} {symbol:^4} MOL     1"

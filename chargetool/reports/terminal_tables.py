@@ -73,7 +73,7 @@ def print_table(console: Console, table: str, document: Document, energy_unit: s
         console.print()
         if title != "atoms" or notes:
             text = title.capitalize() + (f" ({', '.join(notes)})" if notes else "")
-            console.print(textwrap.fill(text, WIDTH), style="bold")
+            console.print(textwrap.fill(printable(text), WIDTH), style="bold")
         if shown:
             _print_columns(console, _fitted(table, own, shown, document, energy_unit))
 
@@ -148,7 +148,7 @@ def _columns(
 
 def _share_labels(rows: list[Document], atoms: list[str]) -> list[str]:
     if "fragment" in rows[0]:
-        return [f"{row['fragment']}:{row['label']}" for row in rows]
+        return [printable(f"{row['fragment']}:{row['label']}") for row in rows]
     if "atom" not in rows[0]:
         return atoms
     parts = [SHELL_LETTERS[row["l"]] if "l" in row else row["label"] for row in rows]

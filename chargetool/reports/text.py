@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable
 from itertools import groupby
 
@@ -11,6 +12,11 @@ def printable(text: str) -> str:
     if text.isprintable():
         return text
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def as_word(text: str) -> str:
+    """Letters, digits and underscores alone, for formats that have no quoting."""
+    return re.sub(r"\W", "_", text, flags=re.ASCII)[:60] or "_"
 
 
 def ranges(numbers: Iterable[int]) -> str:

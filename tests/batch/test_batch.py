@@ -243,6 +243,12 @@ def test_names_stay_text_and_inputs_stay_whole():
     assert voronoi("--summary", RUNS[0]).returncode == 2
 
 
+def test_control_characters_in_a_name_neither_split_rows_nor_reach_a_terminal():
+    make_runs(names := ["a\rb.cube", "c\nd.cube", "e\x1b[2J.cube"])
+    assert voronoi("--summary", "all.csv", runs=names).returncode == 0
+    assert [row["input"] for row in rows("all.csv")[::3]] == [*names[:2], "e\\x1b[2J.cube"]
+
+
 def test_each_run_may_have_files_of_its_own():
     for number in (0, 1):
         write_cube(f"run {number}/s.cube", [8, 1, 1], POSITIONS, STEPS, DENSITY * number / 8)
