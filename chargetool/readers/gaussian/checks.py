@@ -20,6 +20,9 @@ from chargetool.readers.gaussian.hidden_cores import lacks_core, with_unknown_co
 
 ORTHONORMAL = 5e-3  # four printed digits leave 4e-4; a wrong reading gives 0.05 or more
 
+GIVE_CELL = "If the run is periodic, give its cell with --structure."
+DAMAGED = "The file may be cut short or damaged."
+
 _SKEWED = 2e-4  # programs' own conversion factors and thresholds leave less
 
 
@@ -38,14 +41,20 @@ def orthonormality_error(overlap: Array, channels: Sequence[Channel]) -> float:
     return worst
 
 
-def require_orthonormal(error: float) -> None:
+def require_orthonormal(error: float, remedy: str = DAMAGED) -> None:
     if not error < ORTHONORMAL:
         raise InputError(
             f"the orbitals are not orthonormal in the file's basis (off by {error:.2g}) under any "
             "known convention",
-            "The file may be cut short or damaged, or come from a periodic run whose images "
-            "overlap.",
+            remedy,
         )
+
+
+def cell_advice(system: System) -> str:
+    """The remedy for orbitals that are not orthonormal, in a format that may lack its cell."""
+    if system.cell is None:
+        return f"{GIVE_CELL} {DAMAGED}"
+    return f"Check that the cell is that of the periodic run. {DAMAGED}"
 
 
 def require_stored_charges(found: GaussianWavefunction, stored: Array, remedy: str) -> None:
@@ -58,13 +67,13 @@ def require_stored_charges(found: GaussianWavefunction, stored: Array, remedy: s
     found.notes.limit("stored charges", error, 2e-4, remedy, "e")
 
 
-def warn_if_skewed(error: float, rounding: float, notes: Notes) -> None:
+def warn_if_skewed(error: float, rounding: float, notes: Notes, advice: str = "") -> None:
     """`rounding` is the last digit of the file's numbers; it does not depend on the error."""
     if error > max(_SKEWED, 30 * rounding):
         notes.warnings.append(
             f"The orbitals are orthonormal only to {error:.1g}, which the file's digits do not "
             "explain. They may belong to another geometry, as after an unfinished optimisation: "
-            "write the file from a single-point run."
+            f"write the file from a single-point run. {advice}".strip()
         )
 
 

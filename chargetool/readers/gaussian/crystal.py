@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import cache
 from itertools import product
 
@@ -19,10 +20,28 @@ from chargetool.model.system import System
 from chargetool.numerics.gaussians.shells import OverlapBuilder, Shell
 from chargetool.numerics.lattices.images import distances, integer_box, plane_densities
 from chargetool.readers.gaussian import basis, checks, offers
+from chargetool.units import BOHR
 
 Axes = tuple[bool, ...]  # along which of the three the run sums images
 
 ISOLATED: Axes = (False, False, False)
+
+_VACUUM = 15.0  # angstrom
+
+
+def with_vectors(system: System, vectors: Array | None) -> System:
+    """In the cell of these lattice vectors. A slab or a wire gets the others at right angles."""
+    if vectors is None or len(vectors) == 3:
+        return replace(system, cell=vectors)
+    across = np.linalg.svd(vectors)[2][len(vectors) :]
+    lengths = np.ptp(system.positions @ across.T, axis=0) + _VACUUM / BOHR
+    cell = np.vstack([vectors, across * lengths[:, None]])
+    cell[2] *= np.sign(np.linalg.det(cell))
+    assumed = (
+        f"The file gives {len(vectors)} of three lattice vectors. The cell was completed at right "
+        f"angles, with {_VACUUM:g} angstrom of vacuum; --structure gives another."
+    )
+    return replace(system, cell=cell, warnings=(*system.warnings, assumed))
 
 
 def _translations(shells: Sequence[Shell], system: System) -> Array:

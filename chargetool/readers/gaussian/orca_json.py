@@ -26,7 +26,8 @@ def attach(run: Run, paths: list[Path], options: ReadOptions) -> None:
 def _read(path: Path) -> GaussianWavefunction:
     molecule = read_json(path)["Molecule"]
     atoms = molecule["Atoms"]
-    if "MolecularOrbitals" not in molecule or not all("Basis" in atom for atom in atoms):
+    bases = [atom.get("Basis", atom.get("BasisFunctions")) for atom in atoms]  # ORCA 6, ORCA 5
+    if "MolecularOrbitals" not in molecule or None in bases:
         cause = "it holds no orbitals, or not their basis"
         raise InputError(cause, "Run orca_2json with MOCoefficients and Basisset on.")
     scale = {"angs": 1 / BOHR, "bohr": 1.0}[molecule["CoordinateUnits"][:4].lower()]
@@ -37,8 +38,8 @@ def _read(path: Path) -> GaussianWavefunction:
         charge=float(molecule["Charge"]),
     )
     shells = []
-    for index, atom in enumerate(atoms):
-        for shell in atom["Basis"]:
+    for index, listed in enumerate(bases):
+        for shell in listed:
             l = basis.require_angular_momentum(SHELL_LETTERS.find(shell["Shell"].lower()))
             a, c = (np.array(shell[name], float) for name in ("Exponents", "Coefficients"))
             c = c * primitive_norms(l, np.abs(a))
@@ -53,7 +54,7 @@ def _read(path: Path) -> GaussianWavefunction:
     spins = (1 + down) * (molecule["HFTyp"].upper() == "UHF")
     channels = basis.by_spin((vectors * signs).T, occupations, energies, spins)
     found = checks.checked_wavefunction(system, shells, channels)
-    stored = np.array([atom.get("MullikenCharge", 0) for atom in atoms], float)
+    stored = np.array([atom.get("MullikenCharge") or 0 for atom in atoms], float)
     if stored.any() and found.system.valence_known:
         checks.require_stored_charges(found, stored, "Write a Molden file with orca_2mkl.")
     return found

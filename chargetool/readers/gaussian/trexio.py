@@ -74,7 +74,7 @@ def _system(fields: _Fields) -> System:
 def _basis(fields: _Fields, atoms: int) -> tuple[list[Shell], Array]:
     """The shells, and the orbitals (functions, orbitals) over functions of unit norm."""
     kind, powers = fields.scalar("basis.type", ""), fields.get("basis.r_power")
-    if kind.lower() != "gaussian" or (powers is not None and powers.any()):
+    if str(kind).lower() not in ("gaussian", "g") or (powers is not None and powers.any()):
         raise InputError(f"this basis of type {kind!r} is not supported", "Use plain Gaussians.")
     owners, exponents = fields["basis.shell_index"], fields["basis.exponent"]
     coefficients = fields["basis.coefficient"] * fields["basis.prim_factor"]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -51,16 +52,7 @@ def _read(path: Path, scf_density: bool) -> GaussianWavefunction:
         records.array("Nuclear charges", len(numbers)),
         charge=records.number("Charge") if "Charge" in records else None,
     )
-    for bare_primitives in (False, True):  # the second as from older Q-Chem
-        shells = _shells(records, len(system), bare_primitives)
-        overlap = OverlapBuilder(shells, system.positions).overlap()
-        channels = _channels(records, len(overlap))
-        if (error := checks.orthonormality_error(overlap, channels)) < checks.ORTHONORMAL:
-            break
-    checks.require_orthonormal(error)
-    checks.warn_if_skewed(error, 1e-8, notes)
-    if bare_primitives:
-        notes.settings["convention"] = "bare primitives"
+    shells, overlap, channels = _orthonormal_reading(records, system, notes)
     electrons = sum(float(channel.occupations.sum()) for channel in channels)
     density = basis.spin_densities(channels)
     if not _adds_up(system, electrons):
@@ -84,6 +76,46 @@ def _read(path: Path, scf_density: bool) -> GaussianWavefunction:
         notes=notes,
     )
     return with_own_density(found, records, _method(records), scf_density)
+
+
+def _orthonormal_reading(
+    records: Records, system: System, notes: Notes
+) -> tuple[list[Shell], Array, list[Channel]]:
+    """The basis, its overlap and the orbitals, in the first reading that makes them orthonormal.
+
+    Older Q-Chem writes coefficients of bare primitives, and its localisation spoils empty orbitals.
+    """
+    errors = []
+    for filled_only, bare_primitives in product((False, True), repeat=2):
+        shells = _shells(records, len(system), bare_primitives)
+        overlap = OverlapBuilder(shells, system.positions).overlap()
+        channels = _channels(records, len(overlap))
+        if filled_only:
+            channels = list(map(_filled, channels))
+        errors.append(checks.orthonormality_error(overlap, channels))
+        if errors[-1] < checks.ORTHONORMAL:
+            break
+    checks.require_orthonormal(min(errors))
+    checks.warn_if_skewed(errors[-1], 1e-8, notes)
+    if bare_primitives:
+        notes.settings["convention"] = "bare primitives"
+    if filled_only:
+        notes.remarks.append(
+            "The file's empty orbitals are not orthonormal, and were left out. The filled ones "
+            "are sound, and they alone make the density."
+        )
+    return shells, overlap, channels
+
+
+def _filled(channel: Channel) -> Channel:
+    """Without the empty orbitals; natural orbitals have none."""
+    assert channel.energies is not None
+    capacity = 2 if channel.name == "both" else 1
+    if basis.look_like_occupations(channel.energies, channel.occupations.sum(), capacity):
+        return channel
+    kept = channel.occupations > 0
+    columns = channel.coefficients[:, kept], channel.occupations[kept], channel.energies[kept]
+    return Channel(channel.name, *columns)
 
 
 def _adds_up(system: System, electrons: float) -> bool:

@@ -16,7 +16,20 @@ from chargetool.readers.parsing.numbers import parse_block, parse_number
 _HEADER = re.compile(
     rb"\n([A-Za-z].{39}  |[A-Za-z].{39,200}?(?= [IRCLH] +N=)) ([IRCLH]) +(N= *)?(\S+) *(?=\n|\Z)"
 )
+# Converters write the names alone of the records that they have no values for.
+_BARE_NAME = re.compile(rb"[A-Za-z][A-Za-z0-9 ()/=,.-]{0,39} *")
 _GEOMETRY = "Current cartesian coordinates"
+
+
+def _before_bare_names(data: bytes, start: int, end: int) -> int:
+    """Where a record's values end. A name at the very end, without its line end, is a cut."""
+    stop = end if end < len(data) else end - 1
+    while data[stop : stop + 1] == b"\n":
+        previous = data.rfind(b"\n", start, stop)
+        if previous < 0 or not _BARE_NAME.fullmatch(data, previous + 1, stop):
+            break
+        end = stop = previous
+    return end
 
 
 class Records:
@@ -28,6 +41,7 @@ class Records:
         self.titles = [decode(line) for line in data[:1000].split(b"\n")[:2]]
         headers = list(_HEADER.finditer(data))
         ends = [header.start() for header in headers[1:]] + [len(data)]
+        ends = [_before_bare_names(data, header.end(), end) for header, end in zip(headers, ends)]
         listed = [(decode(h[1]).strip(), (h, end)) for h, end in zip(headers, ends)]
         self._records = dict(listed)
         # A later record could change the meaning of earlier ones, so a cut anywhere is refused.

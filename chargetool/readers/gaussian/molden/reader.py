@@ -69,10 +69,11 @@ def _read(
 ) -> tuple[GaussianWavefunction, crystal.Axes]:
     blocks, notes = text.read_blocks(path), Notes()
     sections = blocks[-1]
-    system, places = text.parse_atoms(sections, path)
-    if not molecule:
-        given = given_cell(system, options)
-        system = replace(system, cell=text.parse_cell(sections, path) if given is None else given)
+    listed, places = text.parse_atoms(sections, path)
+    vectors = None if molecule else given_cell(listed, options)
+    if vectors is None and not molecule:
+        vectors = text.parse_cell(sections, path)
+    system = crystal.with_vectors(listed, vectors)
     raw_shells = text.parse_shells(sections["gto"], places, path)
     flagged = [basis.molden_order(s.l, _is_pure(s.l, set(sections))) for s in raw_shells]
     pure = [basis.molden_order(shell.l, True) for shell in raw_shells]
@@ -94,10 +95,11 @@ def _read(
             break
     assert best is not None
     error, convention, shells, overlap, channels, axes = best
-    system = replace(system, cell=None) if axes == crystal.ISOLATED else system
-    checks.require_orthonormal(error)
+    checks.require_orthonormal(error, checks.cell_advice(system))
+    if axes == crystal.ISOLATED:
+        system = replace(system, cell=None, warnings=listed.warnings)
     rounding = text.last_digit(sections) if error > _CERTAIN else 0.0
-    checks.warn_if_skewed(error, rounding, notes)
+    checks.warn_if_skewed(error, rounding, notes, checks.GIVE_CELL if system.cell is None else "")
     notes.settings["convention"] = convention
 
     density = basis.spin_densities(channels)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -149,13 +150,32 @@ def parse_atoms(sections: dict[str, Section], path: Path) -> tuple[System, dict[
 
 
 def parse_cell(sections: Block, path: Path) -> Array | None:
-    """A vector a row; without a unit, in angstrom."""
+    """The vectors that repeat, (1 to 3, 3); without a unit, they are in angstrom.
+
+    Each stands in a row, perhaps after its label from CP2K's input. Or one row holds a, b, c,
+    alpha, beta and gamma, with a along x and b in the xy plane.
+    """
     if (section := sections.get("cell")) is None:
         return None
-    rows = [parse_words(" ".join(words), path, line) for line, words in section.rows()]
-    if [len(row) for row in rows] != [3, 3, 3]:
-        raise InputError("[Cell] is not three vectors", "Write one a row.", path, section.line)
-    return np.array(rows) / (1 if re.search(r"a\.?u|bohr", section.qualifier.lower()) else BOHR)
+    rows = [
+        parse_words(" ".join(words[1:] if words[0].upper() == label else words), path, line)
+        for (line, words), label in zip(section.rows(), "ABC?")
+    ]
+    widths = [len(row) for row in rows]
+    scale = 1 if re.search(r"a\.?u|bohr", section.qualifier.lower()) else 1 / BOHR
+    if widths in ([3], [3, 3], [3, 3, 3]):
+        return scale * np.array(rows)
+    if widths == [6] and min(rows[0]) > 0:
+        from ase.geometry import cellpar_to_cell
+
+        with suppress(AssertionError):  # how ASE refuses angles that span no cell
+            return scale * cellpar_to_cell(rows[0])
+    raise InputError(
+        "[Cell] holds neither lattice vectors nor three lengths and three angles",
+        "Write one vector a row.",
+        path,
+        section.line,
+    )
 
 
 def parse_shells(section: Section, places: dict[int, int], path: Path) -> list[RawShell]:

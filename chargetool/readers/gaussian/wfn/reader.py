@@ -34,7 +34,7 @@ def attach(run: Run, paths: list[Path], options: ReadOptions) -> None:
     )
     system = listing.system
     if (cell := given_cell(system, options)) is not None:
-        system = replace(system, cell=cell)
+        system = replace(system, cell=cell, warnings=())  # nothing is assumed of this cell
     shells, vectors = _as_shells(listing)
     best = None
     for axes, overlap in crystal.gamma_overlaps(shells, system):
@@ -48,7 +48,8 @@ def attach(run: Run, paths: list[Path], options: ReadOptions) -> None:
         if best is None or error < best[0] / 2:
             best = error, axes, overlap, channels
     assert best is not None
-    _, axes, overlap, channels = best
+    error, axes, overlap, channels = best
+    checks.require_orthonormal(error, checks.cell_advice(system))
     found = checks.checked_wavefunction(system, shells, channels, overlap)
     crystal.offer_at_gamma(run, replace(found, primitive=True, cores=listing.cores), axes)
 

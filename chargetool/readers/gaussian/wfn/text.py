@@ -12,6 +12,7 @@ from chargetool.arrays import Array
 from chargetool.errors import InputError
 from chargetool.model.system import System
 from chargetool.numerics.atoms.spherical import CORE_MESH, RadialDensity
+from chargetool.readers.gaussian.crystal import with_vectors
 from chargetool.readers.parsing.elements import require_element
 from chargetool.readers.parsing.files import COPY_AGAIN, decode
 from chargetool.readers.parsing.numbers import parse_block, parse_number, parse_words
@@ -129,10 +130,13 @@ def parse_wfx(data: bytes, path: Path) -> Listing:
         system = replace(system, charge=float(tags.numbers("Net Charge", 1)[0]))
     if "Translation Vectors" in tags and tags.numbers("Number of Translation Vectors", 1)[0]:
         vectors, name = tags.numbers("Translation Vectors"), "Kpoint Fractional Coordinates"
-        if len(vectors) != 9 or (name in tags and tags.numbers(name).any()):
-            cause = "a periodic wfx is supported only with three vectors and the Gamma point alone"
+        stated = tags.numbers("Number of Translation Vectors", 1)[0]
+        if stated not in (1, 2, 3) or len(vectors) != 3 * stated:
+            raise InputError("the translation vectors are not as many as stated", COPY_AGAIN, path)
+        if name in tags and tags.numbers(name).any():
+            cause = "a periodic wfx is supported only at the Gamma point"
             raise InputError(cause, "Write a density cube.", path)
-        system = replace(system, cell=vectors.reshape(3, 3))
+        system = with_vectors(system, vectors.reshape(-1, 3))
     count = int(tags.numbers("Number of Primitives", 1)[0])
     occupations = tags.numbers("Molecular Orbital Occupation Numbers")
     text, line = tags.body("Molecular Orbital Spin Types")
