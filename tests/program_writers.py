@@ -197,3 +197,31 @@ def write_gaussian_esp(path, symbols, positions, points, values):
     lines += [" DIPOLE MOMENT:", " X=  0.1D+00 Y=  0.0D+00 Z=  0.0D+00 Total=  0.1D+00"]
     lines.append(f" ESP VALUES AND GRID POINT COORDINATES. #POINTS = {len(points):7}")
     path.write_text("\n".join([*lines, *(row([v, *r]) for v, r in zip(values, points)), ""]))
+
+
+def write_kf(path, values):
+    """A KF file of 4096-byte blocks: the superindex, then an index and a data block a section."""
+    kinds = {"i": 1, "f": 2, "U": 3, "b": 4}  # in the order in which a data block holds them
+    sections = {}
+    for name, value in values.items():
+        section, variable = name.split("%")
+        sections.setdefault(section, {})[variable] = value
+
+    def entry(key, *numbers):
+        return key.encode().ljust(32) + np.array(numbers, "<i4").tobytes()
+
+    superindex, blocks = entry("SUPERINDEX", 1, 1, 1, 1) + entry("SUPERINDEX", 1, 1, 1, 2), b""
+    for number, (section, variables) in enumerate(sections.items()):
+        superindex += entry(section, 2 + 2 * number, 1, 1, 3) + entry(
+            section, 3 + 2 * number, 1, 1, 4
+        )
+        index, data = entry(section, *[0] * 7), {1: [], 2: [], 3: [], 4: []}
+        for variable, value in variables.items():
+            kind = kinds[np.array(value).dtype.kind]
+            index += entry(variable, 1, len(data[kind]) + 1, len(value), 1, len(value), kind)
+            data[kind] += value.encode() if kind == 3 else value
+        body = np.array([len(part) for part in data.values()], "<i4").tobytes()
+        for part, code in zip(data.values(), ("<i4", "<f8", "u1", "<i4")):
+            body += np.array(part, code).tobytes()
+        blocks += (index + entry("EMPTY", *[0] * 6) * 72)[:4096] + body.ljust(4096, b"\0")
+    path.write_bytes((superindex + entry("EMPTY", 0, 0, 0, 0) * 85)[:4096] + blocks)

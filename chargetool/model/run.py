@@ -154,7 +154,7 @@ def damage_located(path: str, kind: str) -> Iterator[None]:
     except ChargetoolError as error:
         error.path = error.path or path or None
         raise
-    except (ValueError, LookupError, TypeError, ArithmeticError) as error:
+    except (ValueError, LookupError, TypeError, ArithmeticError, AttributeError) as error:
         raise InputError(
             f"the content is not that of a whole {kind} input ({type(error).__name__}: {error})",
             "Check that the run finished and that the file was copied whole.",

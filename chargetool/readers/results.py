@@ -11,12 +11,19 @@ from ase.data import atomic_numbers
 
 from chargetool.errors import InputError
 from chargetool.model.notes import Check
-from chargetool.model.result import FROM_ATOMIC_UNITS, SCHEMA_VERSION, Result, Table, leaves
+from chargetool.model.result import (
+    FROM_ATOMIC_UNITS,
+    SCHEMA_VERSION,
+    Result,
+    Table,
+    leaves,
+)
 from chargetool.model.run import damage_located
 from chargetool.model.system import System
 from chargetool.readers import sniff
 from chargetool.readers.parsing.files import COPY_AGAIN, PathLike, read_head
 from chargetool.readers.parsing.json_text import read_json
+from chargetool.readers.result_fields import is_table, require_sound_fields
 from chargetool.units import BOHR
 
 
@@ -35,10 +42,11 @@ def read_result(path: PathLike) -> Result:
             raise InputError("this is no result of chargetool", "Save one with -o FILE.json.")
         if document["schema"] > SCHEMA_VERSION:
             raise InputError("a later version of chargetool wrote this", "Upgrade chargetool.")
+        require_sound_fields(document)
         tables = {
             name: _table(rows)
             for name, rows in document.items()
-            if name != "checks" and isinstance(rows, list) and rows and isinstance(rows[0], dict)
+            if name != "checks" and is_table(rows)
         }
         atoms, cell = tables["atoms"], document.get("cell")
         if "charge" in atoms and not np.isfinite(atoms["charge"]).all():

@@ -5,12 +5,15 @@ Set CHARGETOOL_EXAMPLES to try more than the few that CI can afford.
 """
 
 import gzip
+import json
 import lzma
 import os
 import re
 import shutil
+from contextlib import suppress
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 from ase.io import write
@@ -22,9 +25,15 @@ import chargetool as ct
 from tests import program_writers
 from tests.methods.test_espresso import RUNS
 from tests.methods.test_scc import CRYSTAL
-from tests.readers.test_programs import WRITERS, hydrogen_gpw, siesta_netcdf, water_esp
+from tests.readers.test_programs import (
+    WRITERS,
+    HydrogenHelium,
+    hydrogen_gpw,
+    siesta_netcdf,
+    water_esp,
+)
 from tests.readers.test_vasp import chgcar
-from tests.support import CASES, SAMPLES, WATER, WATER_NUMBERS, model_density, write_cube
+from tests.support import CASES, SAMPLES, WATER, WATER_NUMBERS, invoke, model_density, write_cube
 from tests.writers import ChainModel, write_hsx_and_dm
 
 EXAMPLES = int(os.environ.get("CHARGETOOL_EXAMPLES", 25))
@@ -90,6 +99,12 @@ def hydrogen_chloride():
     copied(CASES / "codes-aim-pyscf-ecp")()
 
 
+def adf():
+    pytest.importorskip("scm.plams")
+    labels = {"General%file-ident": "TAPE21", "Symmetry%symlab": "A".ljust(160)}
+    program_writers.write_kf(Path("adf.rkf"), HydrogenHelium.values | labels)
+
+
 def on(method, path, **options):
     return lambda: method(ct.read(path), **options)
 
@@ -118,6 +133,7 @@ TARGETS = {
     "run.fchk": (copied(CASES / "fchk-psi4-rohf"), on(ct.mulliken, "run.fchk")),
     "run.chk": (copied(CASES / "pyscf-water"), on(ct.mulliken, "run.chk")),
     **{name: (radical, on(ct.mulliken, name)) for name in ("nh2.h5", "nh2.json", "nh2.mwfn")},
+    "adf.rkf": (adf, on(ct.mulliken, "adf.rkf")),
     "nh2.wfx": (radical, on(ct.hirshfeld, "nh2.wfx")),
     "hcl.wfn": (hydrogen_chloride, on(ct.hirshfeld, "hcl.wfn")),
     "cell.molden": (copied(CASES / "codes-cp2k-slab"), on(ct.mulliken, "cell.molden")),
@@ -237,3 +253,68 @@ def test_a_damaged_count(trial, place, change):
         found = counts[place % len(counts)]
         new = str(changed(int(found[0]))).encode().rjust(len(found[0]))
         attempt(data[: found.start()] + new + data[found.end() :], BLIND_TO_COUNTS)
+
+
+@pytest.mark.parametrize("value", [0, 2, -7, 2**31 - 1])
+def test_any_damage_to_the_index_of_a_kf_file(value, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    adf()
+    sound, clean = Path("adf.rkf").read_bytes(), ct.mulliken(ct.read("adf.rkf")).populations
+    assert clean == pytest.approx([2, 1], abs=1e-4)
+    for start in range(12, 48 * 8, 4):
+        damaged = sound[:start] + np.array(value, "<i4").tobytes() + sound[start + 4 :]
+        Path("adf.rkf").write_bytes(damaged)
+        with suppress(ct.InputError):
+            assert ct.mulliken(ct.read("adf.rkf")).populations == pytest.approx(clean)
+    assert capsys.readouterr().out == ""
+
+
+def with_each_field_replaced(document, value):
+    """Copies of a JSON document; of a list only the first item is touched."""
+    for key in document if isinstance(document, dict) else range(min(1, len(document))):
+        inner = document[key]
+        nested = with_each_field_replaced(inner, value) if isinstance(inner, dict | list) else ()
+        for changed in (value, *nested):
+            copy = document.copy()
+            copy[key] = changed
+            yield copy
+
+
+WRONG_TYPES = [None, 7, "a\x1b[2J\nloop_", [], {}, [[1]], {"a": None}]
+
+
+@pytest.mark.parametrize("value", WRONG_TYPES)
+def test_a_field_of_the_wrong_type_in_orcas_json_is_the_files_fault(value, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    radical()
+    for document in with_each_field_replaced(json.loads(Path("nh2.json").read_text()), value):
+        Path("x.json").write_text(json.dumps(document))
+        status, _, err = invoke("mulliken", "x.json")
+        assert status == 0 or err.startswith("error: x.json")
+
+
+@pytest.mark.parametrize("value", WRONG_TYPES)
+def test_a_saved_result_with_a_wrong_field_is_refused_or_stays_text(value, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    water = ct.read(SAMPLES / "water" / "water.molden")
+    saved = ct.to_dict(ct.mulliken(water, bonds=True, by="shell", fragments={"a": [1]}))
+    for document in with_each_field_replaced(saved, value):
+        Path("x.json").write_text(json.dumps(document))
+        _, out, err = invoke("compare", "x.json")
+        assert "\x1b" not in out + err
+        with suppress(ct.InputError):
+            result = ct.read_result("x.json")
+            for name in ("q.txt", "q.cif", "q.mol2", "q.pqr", "q.xyz", "q.json"):
+                ct.write(result, name)
+                assert "\x1b" not in Path(name).read_text()
+                assert name == "q.json" or Path(name).read_text().count("\nloop_") in (0, 2)
+
+
+@pytest.mark.parametrize(("kind", "status"), [("G", 0), ("Gaussian", 0), (7, 1), ("Slater", 1)])
+def test_trexios_basis_type(kind, status, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    radical()
+    with h5py.File("nh2.h5", "r+") as file:
+        file["basis"].attrs["basis_type"] = kind
+    found, _, err = invoke("mulliken", "nh2.h5")
+    assert (found, "basis of type" in err) == (status, bool(status))

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import os
 import shutil
+import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -17,6 +19,43 @@ from chargetool.readers.parsing.files import COPY_AGAIN, known_size, open_binary
 
 MAGIC = b"SUPERINDEX"
 _NAME_WIDTH = 160
+_USUAL_BLOCK = 4096  # bytes
+_KEY_WIDTH = 32  # bytes of a section's name
+
+
+def _entry_layout(start: bytes) -> np.dtype:
+    """The superindex's second entry describes the superindex itself, which lies in block 1."""
+    for integer in map(np.dtype, ("<i4", ">i4", "<i8", ">i8")):
+        fields = [(name, integer) for name in ("block", "logical_block", "length", "kind")]
+        layout = np.dtype([("key", f"S{_KEY_WIDTH}"), *fields])
+        own = np.frombuffer(start, layout, count=2)[1]
+        if own["key"] == MAGIC.ljust(_KEY_WIDTH) and own["block"] == 1:
+            return layout
+    raise ValueError("the superindex does not list itself")
+
+
+def _require_sound_index(plain: str) -> None:
+    """Walk the superindex, the chain of blocks that says where each section lies.
+
+    PLAMS would follow a damaged one for ever, or print its doubts to standard output.
+    """
+    with open(plain, "rb") as file:
+        start = file.read(_USUAL_BLOCK)
+        layout, stated = _entry_layout(start), start[_KEY_WIDTH - 4 : _KEY_WIDTH]
+        size = _USUAL_BLOCK if stated.isspace() else int.from_bytes(stated, sys.byteorder)
+        blocks = os.path.getsize(plain) // size
+        block, visited = 1, set()
+        while block not in visited and 1 <= block <= blocks:
+            visited.add(block)
+            file.seek((block - 1) * size)
+            entries = np.frombuffer(file.read(size), layout, count=size // layout.itemsize)
+            used = entries[1:][entries["key"][1:] != b"EMPTY".ljust(_KEY_WIDTH)]
+            first, length = used["block"], used["length"].astype(float)
+            if (first < 1).any() or (length < 0).any() or (first + length - 1 > blocks).any():
+                raise ValueError("a section lies outside the file")
+            block = int(entries[0]["kind"])  # the first entry holds the link instead
+    if block != 1:
+        raise ValueError("the chain does not lead back to its start")
 
 
 class Kf:
@@ -26,6 +65,7 @@ class Kf:
         self.path = path
         library = import_extra("scm.plams.tools.kftools", "adf", "reading ADF's files")
         with self._guarded():
+            _require_sound_index(plain)
             self._reader = library.KFReader(plain)
             self._names = {f"{section}%{variable}" for section, variable in self._reader}
 
