@@ -22,7 +22,7 @@ class HubbardSite:
 class Dispersion:
     """Grimme's D2 if there is no `damping`, else D3."""
 
-    energy: float  # as the program wrote it
+    energy: float | None  # as the program wrote it; an nscf run writes none
     scale: float = 0.75  # D2's s6
     cutoff: float = 200.0  # of D2
     damping: str | None = None  # zero, rational, modified zero or modified rational

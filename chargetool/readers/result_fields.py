@@ -20,6 +20,7 @@ _REQUIRED = {
     "shells": ("atom", "l"),
     "orbitals": ("atom", "label"),
     "bonds": ("i", "j"),
+    "elements": ("symbol", "count"),
     "checks": ("name", "value", "expected", "tolerance"),
 }
 
@@ -30,13 +31,13 @@ def is_table(rows: Any) -> bool:
 
 def require_sound_fields(document: dict[str, Any]) -> None:
     _require("method", isinstance(document["method"], str))
-    for name in ("inputs", "warnings", "remarks"):
+    for name in ("inputs", "warnings", "remarks", "references"):
         _require(name, _is_list_of(document.get(name, []), str))
     _require("settings.charge", isinstance(document["settings"].get("charge", 0), int | float))
     for table, rows in document.items():
         for row in rows if is_table(rows) else ():
             fields = dict(leaves(row))
-            _require(table, fields.keys() >= set(_REQUIRED.get(table, ())))
+            _require(table, bool(fields) and fields.keys() >= set(_REQUIRED.get(table, ())))
             for name, value in fields.items():
                 _require(f"{table}.{name}", _fits(table, name, value, len(document["atoms"])))
 
@@ -59,7 +60,7 @@ def _fits(table: str, name: str, value: Any, atom_count: int) -> bool:
         return isinstance(value, str)
     if name in _VECTORS:
         return _is_list_of(value, int | float) and len(value) == 3
-    if name.partition(".")[0] in _NUMBERS:
+    if name in _NUMBERS or "." in name:  # as in energy.xc
         return isinstance(value, int | float)
     if name == "atoms":
         return _is_list_of(value, int)

@@ -128,3 +128,10 @@ def test_fitted_integrals_give_the_exact_shares(xc, spin, tmp_path, monkeypatch)
         assert fitted.tables["atoms"][term] == pytest.approx(exact.tables["atoms"][term], abs=2e-4)
     monkeypatch.setattr(gaussian, "_FIT_ERROR", 0)
     assert ct.eda(run, xc=xc).settings["repulsion"] == "exact"
+
+
+def test_dispersion_is_computed_where_an_nscf_run_has_written_zero(tmp_path):
+    folder = copy_without("dispersion", tmp_path)
+    expected = ct.eda(ct.read(folder)).summary["energy"]["dispersion"]
+    edit(folder / "data-file-schema.xml.gz", "(?<=<total_energy_term>)[^<]+", "0.0")
+    assert ct.eda(ct.read(folder)).summary["energy"]["dispersion"] == expected

@@ -29,8 +29,10 @@ _CONTINUUM = 80.0  # bohr; atoms further away count as a uniform medium
 
 
 def dispersion_energies(system: System, settings: Dispersion) -> Array:
-    """Refused unless they add up to what the program wrote."""
+    """Refused unless they add up to what the program wrote, if it wrote anything."""
     found = _d3(system, settings) if settings.damping else _d2(system, settings)
+    if settings.energy is None:
+        return found
     # pw.x rounds D2's constants after converting them.
     if not abs(found.sum() - settings.energy) <= 1e-7 + 5e-4 * abs(settings.energy):
         raise InputError(

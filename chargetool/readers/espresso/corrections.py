@@ -60,7 +60,8 @@ def read_dispersion(xml: Xml) -> Dispersion | None:
     block = xml.root.find("output/dft/vdW")
     if block is None or block.find("total_energy_term") is None:
         return None
-    name, energy = text_of(block, "vdw_corr").lower(), xml.number(block, "total_energy_term")
+    name = text_of(block, "vdw_corr").lower()
+    energy = xml.number(block, "total_energy_term") or None  # an nscf run writes 0
     if name in ("grimme-d2", "dft-d"):
         scale, cutoff = text_of(block, "london_s6"), text_of(block, "london_rcut")
         return Dispersion(energy, parse_number(scale or "0.75"), parse_number(cutoff or "200"))
