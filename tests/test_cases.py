@@ -23,6 +23,7 @@ DOUBTFUL = {
     "all-electron|cube-voronoi": "all-electron",
     "cartesian|unnormalised": "Cartesian",
     "cp2k|xtb|tshs": "valences",
+    "wfx-slab": "lattice vectors",
     "half-occupations": "doubled",
     "psi4-ecp": "basis has no core",
     "^field-": "",

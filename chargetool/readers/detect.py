@@ -15,7 +15,7 @@ from ase import Atoms
 from chargetool.errors import InputError, OptionError, require_choice
 from chargetool.model.run import STRUCTURE, Run, damage_located
 from chargetool.model.system import System
-from chargetool.readers.misplaced import refuse_misplaced
+from chargetool.readers.misplaced import refuse_misplaced, refuse_old_gpaw
 from chargetool.readers.options import ReadOptions
 from chargetool.readers.parsing.files import HEAD_SIZE, PathLike, announce, plain_name, read_head
 from chargetool.readers.sniff import Head
@@ -140,6 +140,7 @@ def format_by_content(path: Path) -> Format | None:
 
 
 def _identify(path: Path, format: str | None) -> tuple[Format, list[Path]]:
+    refuse_old_gpaw(path)
     head = _head_of(path)
     if format:
         return BY_NAME[format], [path]

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from pathlib import Path
 
 from chargetool.errors import InputError
 from chargetool.readers import sniff
+from chargetool.readers.parsing.files import plain_name
 
 _KNOWN = (
     (
@@ -25,6 +27,21 @@ _KNOWN = (
         "Name the calculation's own file; `chargetool compare` shows saved results.",
     ),
 )
+
+
+def refuse_old_gpaw(path: Path) -> None:
+    """Before version 1.2, GPAW wrote a tar archive; unpacking it would not help."""
+    if not (plain_name(path).lower().endswith(".gpw") and path.is_file()):
+        return
+    import tarfile
+
+    with suppress(OSError, EOFError):
+        if tarfile.is_tarfile(path):
+            raise InputError(
+                "this is the container of GPAW before version 1.2, which is not read",
+                "Restart from it in a later GPAW and write it again, or write a cube.",
+                path,
+            )
 
 
 def refuse_misplaced(head: sniff.Head, path: Path) -> None:

@@ -141,7 +141,7 @@ FORMATS = (
         "abinit",
         "ABINIT",
         "grids.abinit",
-        "ABINIT x_DEN and x_VCLMB, binary or netCDF-4",
+        "ABINIT x_DEN and x_VCLMB, binary or netCDF",
         (*GRIDS, POINT_IONS),
         "prtden 1; prtvclmb 1 (with PAW also prtvha 1)",
         sniff.abinit,

@@ -1,4 +1,4 @@
-"""ABINIT's densities and potentials, as Fortran records or netCDF-4. Axis 1 runs fastest."""
+"""ABINIT's densities and potentials, as Fortran records or netCDF. Axis 1 runs fastest."""
 
 from __future__ import annotations
 
@@ -20,11 +20,15 @@ from chargetool.model.system import System
 from chargetool.readers.options import ReadOptions
 from chargetool.readers.parsing.binary import RecordReader, open_records
 from chargetool.readers.parsing.files import read_head
-from chargetool.readers.parsing.hdf5 import MAGIC, open_hdf5
+from chargetool.readers.parsing.netcdf import MAGICS, open_netcdf
 
 _DENSITY, _COULOMB = 52, 106  # values of fform
+_QUASI_FERMI = 9  # the value of occopt for excited carriers
 _VARIABLES = {_DENSITY: "density", _COULOMB: "vhartree_vloc"}
 _OTHERS = {
+    53: "PAW's reconstructed all-electron density, which is not read",
+    54: "PAW's core density",
+    55: "PAW's reconstructed all-electron valence density, which is not read",
     103: "the potential with exchange and correlation",
     104: "the Hartree potential without the ions'",
     105: "the ions' potential without the electrons'",
@@ -45,10 +49,7 @@ def attach(run: Run, paths: list[Path], options: ReadOptions) -> None:
     files: dict[int, _File] = {}
     for path in paths:
         with damage_located(str(path), "abinit"):
-            start = read_head(path)[0]
-            if start.startswith(b"CDF"):
-                raise InputError("classic netCDF is not supported", "Convert it: nccopy -k 4.")
-            file = _netcdf(path) if start.startswith(MAGIC) else _binary(path)
+            file = _netcdf(path) if read_head(path)[0].startswith(MAGICS) else _binary(path)
         if files.setdefault(file.form, file) is not file:
             raise OptionError("two of these files hold the same quantity", "Name one.", path)
     system = file.system
@@ -81,10 +82,10 @@ def _system(numbers: Array, valence: Array, types: Array, fractional: Array, cel
 
 def _netcdf(path: Path) -> _File:
     def values() -> Array:
-        with open_hdf5(path) as file:
+        with open_netcdf(path) as file:
             return file.array(_VARIABLES[form], gaps=form == _COULOMB)[..., 0]
 
-    with open_hdf5(path) as file:
+    with open_netcdf(path) as file:
         form = _require_known(int(file.array("fform")))
         names = (
             "atomic_numbers valence_charges atom_species reduced_atom_positions primitive_vectors"
@@ -104,10 +105,10 @@ def _header(file: RecordReader) -> tuple[int, System, list[int], int]:
     if layout < 80:
         raise InputError("files of ABINIT before version 8 are not supported", "Use cut3d's cube.")
     _require_known(form)
-    sizes, reals = start("the sizes", ("i4", 18), ("f8", 19))
-    bands, _, _, _, atoms, n1, n2, n3, k, components, _, spins, symmetries, pseudos, kinds, *_ = (
-        sizes.tolist()
-    )
+    sizes, reals, last = start("the sizes", ("i4", 18), ("f8", 19), ("i4", 4))
+    atoms, n1, n2, n3, k, components, _, spins = sizes[4:12].tolist()
+    symmetries, pseudos, kinds, occopt = sizes[12:16].tolist()
+    occupations = int(last[-1]) * k * spins  # for the most bands, at every k-point and spin
     require_count("atoms", atoms)
     if pseudos != kinds:
         raise InputError(*_ALCHEMY)
@@ -115,11 +116,13 @@ def _header(file: RecordReader) -> tuple[int, System, list[int], int]:
         "the types",
         ("i4", 2 * k + k * spins + pseudos + 10 * symmetries),
         ("i4", atoms),
-        ("f8", 3 * k + bands + 3 * symmetries),
+        ("i8", 3 * k + occupations + 3 * symmetries),  # reals, of which unused ones are 1e308
         ("f8", kinds),
     )
     fractional = start("the positions", ("f8", 1), ("f8", 3 * atoms))[1].reshape(-1, 3)
     (electrons,) = start("the electrons", ("i4", 2), ("f8", 1))[1]
+    if occopt == _QUASI_FERMI:
+        file.record_bytes("the quasi-Fermi levels")
     # After a title of 132 characters and the atomic number
     valence = [start("a pseudopotential", ("i4", 35), ("f8", 1))[1][0] for _ in range(pseudos)]
     system = _system(numbers, np.array(valence), types, fractional, reals[7:16].reshape(3, 3))

@@ -26,7 +26,10 @@ from chargetool.readers.structures.plain import read_structure
 from chargetool.units import BOHR
 
 _WRITE = "Set write_formatted_density : true, and give the .den_fmt to a partition."
-_ATOM = re.compile(r"(?m)^\s*x\s+(\S+)\s+\d+((?:\s*-?\d+\.\d+){3})\s+x")
+_ROW = re.compile(r"[ \t]*\d+[ \t]+\d+[ \t]+\d+")
+_ATOM = re.compile(
+    r"(?m)^\s*x\s+(\S+)\s+\d+((?:\s*-?\d+\.\d+){3})(?: +\S+)? +x *$"
+)  # perhaps a label
 
 
 def attach(run: Run, paths: list[Path], options: ReadOptions) -> None:
@@ -51,6 +54,9 @@ def _header(lines: LineReader) -> tuple[Array, int, list[int]]:
     shape = list(map(lines.integer, leading("the grid's size", 3)))
     require_count("grid points", math.prod(shape), lines.path, lines.number)
     ending = lines.filled_line("the end of the header")
+    # Intel Fortran wraps that line at 80 columns, even inside a word.
+    while not _ROW.match(lines.upcoming(1)) and (rest := lines.line("the values")).strip():
+        ending += rest.removeprefix(" ")
     if re.search(r'\bpot\w*"?\s', ending) or "Hartree" in ending:
         raise lines.error("this potential includes exchange and correlation", _WRITE)
     if "charge" not in ending or len(shape) != 3 or min(shape) < 1:
@@ -120,6 +126,10 @@ def _from_output(source: Path, cell: Array) -> System:
     rows = _ATOM.findall(table[0]) if len(table) > 1 else []
     if not rows:
         raise InputError("it holds no whole table of atoms", COPY_AGAIN, source)
+    for count in re.findall(r"Total number of ions in cell *= *(\d+)", text)[-1:]:
+        if int(count) != len(rows):
+            cause = f"its last table of atoms has {len(rows)} rows for {count} ions"
+            raise InputError(cause, "Give the final structure with --structure.", source)
     numbers = [require_element(name, source) for name, _ in rows]
     stated = re.findall(r"Element: *(\w+) +Ionic charge: *(\S+)", text)
     valence = {require_element(name, source): parse_number(z, source) for name, z in stated}

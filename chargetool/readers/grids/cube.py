@@ -16,12 +16,15 @@ from chargetool.model.grid import Grid
 from chargetool.model.notes import Notes
 from chargetool.model.run import STRUCTURE, Run
 from chargetool.model.system import System
+from chargetool.readers import sniff
 from chargetool.readers.grids.cube_writers import Writer, identify, other_spin_name
 from chargetool.readers.grids.kinds import ONE_SPIN_KIND, POTENTIAL_KIND, offer_grid
 from chargetool.readers.openmx.deck import with_deck_beside
 from chargetool.readers.options import ReadOptions
 from chargetool.readers.parsing.files import COPY_AGAIN, find, plain_name
 from chargetool.readers.parsing.lines import LineReader, open_lines
+
+_LINES_BEFORE_ATOMS = 6
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,7 @@ class _Header:
 def attach(run: Run, paths: list[Path], options: ReadOptions) -> None:
     (path,) = paths
     with open_lines(path) as lines:
-        header = _read_header(lines, options)
+        header = _chosen_header(lines, options)
     run.offer(STRUCTURE, lambda: header.system)
     read = _with_other_spin if header.kind == ONE_SPIN_KIND else read_cube
     offer_grid(run, partial(read, path, options), header.kind, options)
@@ -62,13 +65,17 @@ def read_cube(path: Path, options: ReadOptions, gaps: bool | None = None) -> Gri
     """With `gaps`, values that are not finite are read as NaN: by default, in a known potential."""
     notes = Notes()
     with open_lines(path) as lines:
-        header = _read_header(lines, options)
+        header = _chosen_header(lines, options)
         chosen = _choose_set(header, options, notes)
         gaps = header.kind == POTENTIAL_KIND if gaps is None else gaps
         values = lines.values(math.prod(header.shape) * header.per_point, "values", gaps=gaps)
-        for line in lines:
-            if line.strip():
-                raise lines.error("there are more values than the header says", COPY_AGAIN)
+        if not _another_cube(lines):
+            _require_end(lines)
+        elif options.dataset is None or header.per_point > 1:
+            raise lines.error(
+                "the file holds several cubes one after another, like the steps of a trajectory",
+                "Pick one by its place with --dataset. A file after an option must hold one alone.",
+            )
     values = np.ascontiguousarray(values[chosen :: header.per_point]).reshape(header.shape)
     grid = Grid(
         header.system,
@@ -89,6 +96,33 @@ def read_cube(path: Path, options: ReadOptions, gaps: bool | None = None) -> Gri
         potential=writer.potential,
         unit=writer.unit,
     )
+
+
+def _chosen_header(lines: LineReader, options: ReadOptions) -> _Header:
+    """The first; or, where whole cubes of one data set follow one another, that of --dataset."""
+    header = _read_header(lines, options)
+    for passed in range(1, options.dataset or 1) if header.per_point == 1 else ():
+        lines.values(math.prod(header.shape), "values", gaps=True)
+        if not _another_cube(lines):
+            _require_end(lines)
+            options.dataset_index(passed)  # refuses, and says how many there are
+        header = _read_header(lines, options)
+    return header
+
+
+def _another_cube(lines: LineReader) -> bool:
+    """Whether a header follows. Blank lines before it are skipped; its titles may be blank too."""
+    while not sniff.cube(sniff.Head(b"", lines.upcoming(_LINES_BEFORE_ATOMS))):
+        if not (line := lines.upcoming(1)) or line.strip():
+            return False
+        lines.line("a blank line")
+    return True
+
+
+def _require_end(lines: LineReader) -> None:
+    for line in lines:
+        if line.strip():
+            raise lines.error("there are more values than the header says", COPY_AGAIN)
 
 
 def _read_header(lines: LineReader, options: ReadOptions) -> _Header:
@@ -156,4 +190,4 @@ def _choose_set(header: _Header, options: ReadOptions, notes: Notes) -> int:
             )
         notes.settings["dataset"] = 1
         notes.remarks.append("The cube holds a value with its derivatives; the value was used.")
-    return options.dataset_index(count)
+    return 0 if count == 1 and (options.dataset or 1) > 0 else options.dataset_index(count)

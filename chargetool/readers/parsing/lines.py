@@ -46,6 +46,12 @@ class LineReader:
     def _put_back(self, data: bytes) -> None:
         self._returned = io.BytesIO(data + self._returned.read())
 
+    def upcoming(self, count: int) -> str:
+        """The next lines, which are not consumed."""
+        data = b"".join(self._raw_line() for _ in range(count))
+        self._put_back(data)
+        return decode(data).replace("\r\n", "\n")
+
     def __iter__(self) -> Iterator[str]:
         while line := self._raw_line():
             self.number += 1

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import io
 from dataclasses import replace
 from pathlib import Path
 
@@ -15,8 +14,8 @@ from chargetool.model.grid import Grid
 from chargetool.model.run import damage_located
 from chargetool.model.system import System
 from chargetool.readers.parsing.binary import open_records
-from chargetool.readers.parsing.files import COPY_AGAIN, open_binary, read_all, read_head
-from chargetool.readers.parsing.hdf5 import MAGIC, open_hdf5
+from chargetool.readers.parsing.files import read_head
+from chargetool.readers.parsing.netcdf import MAGICS, open_netcdf
 from chargetool.readers.siesta.atoms import ONE_RUN
 from chargetool.readers.siesta.matrices import pauli_components
 
@@ -35,24 +34,13 @@ def _records(path: Path) -> tuple[Array, Array]:
 
 
 def _netcdf(path: Path) -> tuple[Array, Array]:
-    if read_head(path)[0].startswith(MAGIC):
-        with open_hdf5(path) as file:
-            return file.array("cell"), file.array("gridfunc")
-    from scipy.io import netcdf_file
-
-    with open_binary(path) as stream:
-        variables = netcdf_file(io.BytesIO(read_all(stream, path)), mmap=False).variables
-    cell, values = (variables[name].data for name in ("cell", "gridfunc"))
-    if not (np.abs(values) < 1e30).all():  # netCDF's filler for what was never written is 1e37
-        raise InputError("the grid is incomplete, or not finite", COPY_AGAIN)
-    return cell.astype(float), values
+    with open_netcdf(path) as file:
+        return file.array("cell"), file.array("gridfunc")
 
 
 def read_density(path: Path, system: System) -> Grid:
     with damage_located(str(path), "siesta"):
-        cell, parts = (_netcdf if read_head(path)[0].startswith((b"CDF", MAGIC)) else _records)(
-            path
-        )
+        cell, parts = (_netcdf if read_head(path)[0].startswith(MAGICS) else _records)(path)
         assert system.cell is not None
         if not np.allclose(cell, system.cell, atol=1e-3):
             raise InputError("its cell differs from that of the run's other files", ONE_RUN)
