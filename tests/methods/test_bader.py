@@ -177,4 +177,44 @@ def test_rays_with_an_ecp_and_past_a_non_nuclear_maximum(tmp_path):
     )
     assert (whole.passed, valence.passed, valence.warnings) == (True, True, ())
     assert valence.charges == pytest.approx(whole.charges, abs=0.05)
-    assert not basins("Li 0 0 0; Li 0 0 2.67", "6-311g*").passed
+    lithium = basins("Li 0 0 0; Li 0 0 2.67", "6-311g*")
+    assert lithium.passed and "non-nuclear" in lithium.warnings[0]
+    assert lithium.charges == pytest.approx([0, 0], abs=1e-3)
+
+
+def basins_of(folder, atom, basis, **options):
+    from pyscf import gto
+
+    gto.M(atom=atom, basis=basis, verbose=0, **options).RHF().run(chkfile=str(folder / "x.chk"))
+    return ct.bader(ct.read(folder / "x.chk"))
+
+
+@needs_pyscf
+def test_a_lone_anion_keeps_its_far_tail_and_a_round_volume(tmp_path):
+    from pyscf import dft, scf
+    from scipy.optimize import brentq
+
+    found = basins_of(tmp_path, "Na 0 0 0", "aug-cc-pvdz", charge=-1)
+    assert (found.charges[0], found.warnings) == (pytest.approx(-1, abs=1e-5), ())
+    mol, saved = scf.chkfile.load_scf(str(tmp_path / "x.chk"))
+
+    def density(r):
+        orbitals = dft.numint.eval_ao(mol, np.array([[0, 0, r]])) @ saved["mo_coeff"]
+        return float(orbitals[0] ** 2 @ saved["mo_occ"])
+
+    radius = brentq(lambda r: density(r) - 1e-3, 3, 12)
+    assert found.tables["atoms"]["volume"][0] == pytest.approx(4 / 3 * np.pi * radius**3, rel=0.01)
+
+
+@needs_pyscf
+def test_a_maximum_just_off_a_hydrogen_is_that_hydrogens(tmp_path):
+    found = basins_of(tmp_path, "F 0 0 0; H 0 0 0.917", "def2-svp")
+    assert found.warnings == ()
+    assert found.charges.sum() == pytest.approx(0, abs=1e-3)
+
+
+@needs_pyscf
+def test_the_basin_sum_fails_where_rays_end_too_soon(tmp_path, monkeypatch):
+    monkeypatch.setattr("chargetool.methods.partitions.bader_rays._FADED", 1e-2)
+    found = basins_of(tmp_path, "Na 0 0 0", "aug-cc-pvdz", charge=-1)
+    assert [check.name for check in found.checks if not check.passed] == ["basin sum"]

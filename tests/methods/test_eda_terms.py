@@ -84,8 +84,35 @@ def test_other_partitions_keep_the_total_and_their_charges(path, scheme):
     run, xc = ct.read(path), None if path == WATER else "svwn5"
     found = ct.eda(run, scheme=scheme, xc=xc)
     assert found.passed
-    assert found.summary["energy"] == pytest.approx(ct.eda(run, xc=xc).summary["energy"], abs=1e-5)
-    assert found.charges == pytest.approx(getattr(ct, scheme)(run).charges, abs=1e-4)
+    within = 5e-4 if (scheme, xc) == ("bader", "svwn5") else 1e-5  # basins are summed one by one
+    assert found.summary["energy"] == pytest.approx(
+        ct.eda(run, xc=xc).summary["energy"], abs=within
+    )
+    assert found.charges == pytest.approx(getattr(ct, scheme)(run).charges, abs=max(within, 1e-4))
+
+
+def basin_energies(folder, atom):
+    from pyscf import gto
+
+    solved = gto.M(atom=atom, basis="6-31g", verbose=0).RKS(xc="slater,vwn5")
+    energy = solved.run(chkfile=str(folder / "x.chk")).e_tot
+    return energy, ct.eda(ct.read(folder / "x.chk"), xc="svwn5", scheme="bader")
+
+
+@needs_pyscf
+def test_each_basin_keeps_its_own_error(tmp_path):
+    helium, _ = basin_energies(tmp_path, "He 0 0 0")
+    whole, found = basin_energies(tmp_path, "H 0 0 0; Cl 0 0 1.28; He 12 0 0")
+    assert found.passed
+    assert found.tables["atoms"]["energy.total"][2] == pytest.approx(helium, abs=1e-5)
+    assert found.summary["energy"]["total"] == pytest.approx(whole, abs=5e-4)
+
+
+@needs_pyscf
+def test_energy_that_the_rays_miss_fails_a_check(tmp_path, monkeypatch):
+    monkeypatch.setattr("chargetool.numerics.cells.rays._NODES", 6)
+    _, found = basin_energies(tmp_path, "H 0 0 0; Cl 0 0 1.28")
+    assert {"missed energy", "total energy"} <= {c.name for c in found.checks if not c.passed}
 
 
 @needs_pyscf

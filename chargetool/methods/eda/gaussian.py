@@ -21,6 +21,7 @@ from chargetool.quantities.gaussian import wavefunction as molecule
 
 _FIT_FROM = 50  # basis functions; with fewer the exact integrals cost no more
 _MOST_PRIMITIVES = 30  # of a shell; Slater functions have more, and put exact totals out of reach
+_MISSED_ENERGY = 1e-3  # hartree, times the root of the number of atoms
 _FIT_ERROR = 1e-4  # hartree an atom, in the Hartree or exchange energy
 
 
@@ -77,6 +78,7 @@ def decompose(run: Run, request: Request) -> Decomposition:
         result.cores.append(np.append(np.reshape(sizes, (-1, 2)).sum(axis=0), 0))
         functions = sum(len(shell.components) for shell in found.shells if shell.atom == atom)
         result.bases.append(f"{functions} basis functions")
+    allowance = _check_missed(shares, request, len(nuclei), notes)
     if found.energy is None:
         notes.remarks.append("The file has no energy; compare the total with the program's output.")
     else:
@@ -85,12 +87,27 @@ def decompose(run: Run, request: Request) -> Decomposition:
             "total energy",
             sum(values.sum() for values in terms.values()),
             found.energy,
-            1e-4 + 1e-5 * found.electrons,
+            1e-4 + 1e-5 * found.electrons + allowance,
             "Check --xc. Dispersion, a solvent, a relativistic Hamiltonian, density fitting and "
             "a coarse grid in the run also leave a difference that belongs to no atom.",
             "hartree",
         )
     return result
+
+
+def _check_missed(shares: Shares, request: Request, atoms: int, notes: Notes) -> float:
+    """Check what a partition with surfaces missed of the energy. Returns how much it may miss.
+
+    Each atom keeps the error of its own basin: none of it is spread over the others.
+    """
+    if shares.missed is None:
+        return 0.0
+    kinetic, attraction, *others = shares.missed
+    missed = kinetic + request.local_share(attraction, np.zeros(())) + sum(others)
+    allowance = _MISSED_ENERGY * atoms**0.5
+    advice = "The rays miss parts of a contorted basin. Another --scheme has no surfaces."
+    notes.check("missed energy", missed, 0, allowance, advice, "hartree")
+    return allowance
 
 
 def _shares(
@@ -116,7 +133,8 @@ def _shares(
             trial.remarks.append("The Hartree and exchange energies are fitted, and not checked.")
             return shares, trial
         # Exact totals measure the fit without the program's energy, and take its error out.
-        errors = repulsion.totals() - fitted.sum(axis=1)
+        missed = 0.0 if shares.missed is None else shares.missed[3:]
+        errors = repulsion.totals() - fitted.sum(axis=1) - missed
         if np.abs(errors).max() <= _FIT_ERROR * len(nuclei):
             sizes = np.abs(fitted)
             fitted += sizes * (errors / np.maximum(sizes.sum(axis=1), 1e-30))[:, None]

@@ -27,7 +27,17 @@ _MOST_POINTS = 8_000_000  # that refining makes unasked
 _FLOOR = 1e-4  # e/bohr^3, under the logarithm
 _NEAR_NUCLEUS = 1.2  # bohr
 _NOISE = 2e-3  # e/bohr^3; lower maxima are ripples of the vacuum
+_FEW_STRAYS = 0.02  # electrons
 _TIE = 1e-3  # bohr
+
+
+def warn_of_stray_electrons(electrons: float, notes: Notes) -> None:
+    if electrons > _FEW_STRAYS:
+        notes.warnings.append(
+            f"{electrons:.2f} electrons belong to non-nuclear maxima, and were given to the "
+            "nearest atoms. Such maxima are real in some metals, in vacancies and electrides; "
+            "a small basis or a reference without cores makes false ones in bonds."
+        )
 
 
 def warn_of_missing_maxima(system: System, peaked: Array, notes: Notes) -> None:
@@ -130,11 +140,7 @@ def _to_atoms(
         np.add.at(total, nuclei[atoms], winners / winners.sum(axis=0) @ sums[:, own].T)
         peaked[nuclei[atoms[(winners & real[own] & (r < _NEAR_NUCLEUS)).any(axis=1)]]] = True
         stray += sums[0, own] @ (real[own] & (nearest >= _NEAR_NUCLEUS))
-    if stray > 0.02:
-        notes.warnings.append(
-            f"{stray:.2f} electrons belong to non-nuclear maxima, and were given to the nearest "
-            "atoms. They are real in some metals; elsewhere the reference lacks cores."
-        )
+    warn_of_stray_electrons(stray, notes)
     warn_of_missing_maxima(system, peaked, notes)
     return total.T
 

@@ -25,6 +25,8 @@ class Shares:
     fields: Array  # (fields, atoms)
     columns: Table = field(default_factory=dict)  # what else the scheme says of each atom
     summary: dict[str, Any] = field(default_factory=dict)
+    # (fields,) what the atoms' shares lack of each total, where a second route has measured it
+    missed: Array | None = None
 
     @classmethod
     def of(cls, sums: Array, components: int) -> Shares:

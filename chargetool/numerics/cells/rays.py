@@ -1,123 +1,212 @@
-"""Bader basins of a smooth density: each atom's surface is found along rays from its nucleus.
+"""Bader basins of a smooth density, integrated along rays from each nucleus.
 
-A point belongs to the atom whose trust sphere its path of steepest ascent enters.
+A point belongs to the maximum at which its path of steepest ascent ends, and a maximum to the
+nearest atom. Along a ray, the places where that changes are found by bisection, so a ray may
+leave a basin and enter it again. Rays are added where neighbouring ones disagree: a basin reaches
+out between its neighbours in thin wedges.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
 from chargetool.arrays import Array
+from chargetool.numerics.cells import sphere_mesh
+from chargetool.numerics.cells.ascent import Ascent, Gradient
 from chargetool.numerics.lattices.images import distances
-from chargetool.runtime import report_progress
+from chargetool.runtime import tracked
 
-_FARTHEST = 9.0  # bohr
-_BISECTIONS, _INSIDE, _BEYOND = 10, 40, 6
-_LONGEST_PATH = 150  # steps
-# An odd rotation: paths along lines of symmetry end at saddles.
-_TURN = np.linalg.qr(np.array([[0.81, -0.37, 0.29], [0.43, 0.77, -0.51], [0.11, 0.59, 0.83]]))[0]
+_TIE = 1e-3  # bohr; atoms whose distances from a maximum agree so well share it
+
+_NODES = 24  # Gauss points in log r, on each piece of a ray
+_SCAN_RATIO = 1.1  # between the radii at which a ray is first looked at
+_SMALLEST_SPHERE = 0.02  # bohr, around a nucleus that is no maximum
+_SPHERE_PANELS = np.array([1e-7, 1e-3, 1e-2, 1e-1, 1])  # in shares of its radius
+_MOST_QUARTERINGS = 6
+# In tolerances per steradian: the electrons in a bracket that places a surface well enough, and
+# those beyond the end of a scan. The errors of the first kind cancel, and these do not.
+_BRACKET, _BEYOND_SCAN = 8.0, 0.2
+_ATOMS_AT_ONCE = 8
 
 
 @dataclass(frozen=True, eq=False)
-class Basins:
-    points: Array  # (points, 3)
-    weights: Array  # (points,)
-    atoms: Array  # (points,)
-    nearest_surface: Array  # (atoms,)
-    peaked: Array  # (atoms,) bool: the density has a maximum at the nucleus
+class Pieces:
+    """Stretches of rays that lie in one basin. Each array has a row for each piece."""
+
+    atom: Array  # from whose nucleus the ray starts
+    direction: Array
+    start: Array  # bohr
+    end: Array
+    maximum: Array  # the index of the basin's
+    weight: Array  # the ray's solid angle, times the atom's share of that maximum
+
+    def __getitem__(self, rows: Array) -> Pieces:
+        return Pieces(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+    @classmethod
+    def joined(cls, parts: list[Pieces]) -> Pieces:
+        return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
+
+    def quadrature(self, nuclei: Array) -> tuple[Array, Array]:
+        """Points (pieces, nodes, 3) and their volumes (pieces, nodes): r^2 dr = r^3 d(log r)."""
+        x, dx = np.polynomial.legendre.leggauss(_NODES)
+        span = np.log(self.end / self.start)[:, None]
+        r = self.start[:, None] * np.exp(span * (x + 1) / 2)
+        points = nuclei[self.atom, None] + r[:, :, None] * self.direction[:, None]
+        return points, self.weight[:, None] * r**3 * span * dx / 2
 
 
-class _Flow:
-    def __init__(self, centres: Array, gradient: Callable[[Array], Array], rays: Array) -> None:
-        self._centres, self._gradient = centres, gradient
-        # The largest sphere on which the gradient points inwards within 45 degrees.
-        self.trust, growing, probes = (
-            np.full(len(centres), 0.15),
-            np.arange(len(centres)),
-            rays[::3],
-        )
-        self.peaked = np.zeros(len(centres), bool)
-        for radius in np.arange(0.15, 2.01, 0.05):
-            uphill = self._uphill((centres[growing, None] + radius * probes).reshape(-1, 3))
-            inwards = -np.einsum("arx,rx->ar", uphill.reshape(len(growing), -1, 3), probes)
-            self.peaked[growing] |= inwards.min(axis=1) > 0
-            growing = growing[inwards.min(axis=1) > 0.5**0.5]
-            self.trust[growing] = radius
-            if not len(growing):
+class RayTracer:
+    """`reach` is the radius at which the density has faded. `tolerance` is in electrons: the
+    most by which a triangle of directions may differ from the sum of its quarters."""
+
+    def __init__(
+        self,
+        nuclei: Array,
+        density: Callable[[Array], Array],
+        gradient: Gradient,
+        reach: float,
+        tolerance: float,
+    ) -> None:
+        self._nuclei, self._density, self._tolerance = nuclei, density, tolerance
+        self.ascent = Ascent(nuclei, gradient)
+        self._spheres = np.maximum(self.ascent.nuclear_traps, _SMALLEST_SPHERE)
+        self._reach = reach
+        self.nearest_surface = np.full(len(nuclei), reach)  # lowered as rays are traced
+        self.rays = 0
+        self._neighbours = np.zeros(0, int)  # pairs of a maximum and an atom that it borders on
+
+    def shares(self) -> Array:
+        """(maxima, atoms): how the maxima found so far are shared out."""
+        apart = distances(self.ascent.maxima, self._nuclei)
+        nearest = apart <= apart.min(axis=1, keepdims=True) + _TIE
+        return nearest / nearest.sum(axis=1, keepdims=True)
+
+    def basins(self, directions: Array, solid_angles: Array) -> Iterator[Pieces]:
+        """A few atoms' at a time. The directions serve in the trap around each nucleus."""
+        count = len(self._nuclei)
+        groups = np.array_split(np.arange(count), math.ceil(count / _ATOMS_AT_ONCE))
+        for atoms in tracked(groups, "surfaces", len(groups)):
+            inner = self._in_spheres(atoms, directions, solid_angles)
+            yield Pieces.joined([inner, self._beyond_spheres(atoms)])
+
+    def _in_spheres(self, atoms: Array, directions: Array, solid_angles: Array) -> Pieces:
+        inside = self._nuclei[atoms] + self._spheres[atoms, None] / 2 * directions[0]
+        maxima = self.ascent.destinations(inside)
+        shape = len(atoms), len(directions), len(_SPHERE_PANELS) - 1
+        member, ray, panel = np.indices(shape).reshape(3, -1)
+        atom, maximum = atoms[member], maxima[member]
+        start, end = (self._spheres[atom] * _SPHERE_PANELS[panel + side] for side in (0, 1))
+        weight = solid_angles[ray] * self.shares()[maximum, atom]
+        return Pieces(atom, directions[ray], start, end, maximum, weight)[weight > 0]
+
+    def _beyond_spheres(self, atoms: Array) -> Pieces:
+        """Quarter the triangles of directions until that changes their electrons no more."""
+        mesh = sphere_mesh.quartered(sphere_mesh.icosahedron())
+        triangles, atom = np.tile(mesh, (len(atoms), 1, 1)), np.repeat(atoms, len(mesh))
+        electrons, _ = self._integrate(triangles, atom)
+        kept = []
+        for depth in range(1, _MOST_QUARTERINGS + 1):
+            triangles, atom = sphere_mesh.quartered(triangles), np.repeat(atom, 4)
+            finer, pieces_of = self._integrate(triangles, atom)
+            changes = np.abs(finer.reshape(-1, 4).sum(axis=1) - electrons)
+            # Along a wedge the triangles double with each depth, and their errors add up.
+            allowed = self._tolerance / 2 ** (depth - 1)
+            settled = np.repeat((changes < allowed) | (depth == _MOST_QUARTERINGS), 4)
+            kept.append(pieces_of(settled))
+            triangles, atom, electrons = triangles[~settled], atom[~settled], finer[~settled]
+            if not len(triangles):
                 break
+        return Pieces.joined(kept)
 
-    def _uphill(self, points: Array) -> Array:
-        """Unit vectors; where the density has vanished, towards the nearest nucleus."""
-        slopes = self._gradient(points)
-        if (flat := ~slopes.any(axis=1)).any():
-            nearest = distances(points[flat], self._centres).argmin(axis=1)
-            slopes[flat] = self._centres[nearest] - points[flat]
-        return slopes / np.maximum(np.linalg.norm(slopes, axis=1), 1e-300)[:, None]
+    def _integrate(self, triangles: Array, atom: Array) -> tuple[Array, Callable[[Array], Pieces]]:
+        """The electrons in each triangle; and what gives the pieces of a choice of triangles."""
+        midpoints = sphere_mesh.edge_midpoints(triangles).reshape(-1, 3)
+        weights = sphere_mesh.midpoint_weights(triangles)
+        # Triangles that share an edge share its ray.
+        keys = np.column_stack([np.repeat(atom, 3), midpoints])
+        rays, ray_of_edge = np.unique(keys, axis=0, return_inverse=True)
+        ray_of_edge = ray_of_edge.reshape(-1, 3)
+        ray, pieces = self._trace(rays[:, 0].astype(int), rays[:, 1:])
+        points, volumes = pieces.quadrature(self._nuclei)
+        held = self._density(points.reshape(-1, 3)).reshape(volumes.shape) * volumes
+        by_ray = np.bincount(ray, held.sum(axis=1), len(rays))
 
-    def owners(self, points: Array) -> Array:
-        """-1 where the path ends at no nucleus."""
-        owner, moving = np.full(len(points), -1), np.arange(len(points))
-        for _ in range(_LONGEST_PATH):
-            r = distances(points, self._centres)
-            closest = (r - self.trust).argmin(axis=1)
-            arrived = r[np.arange(len(r)), closest] < self.trust[closest]
-            owner[moving[arrived]] = closest[arrived]
-            moving, points, r = moving[~arrived], points[~arrived], r[~arrived]
-            if not len(moving):
-                break
-            step = 0.15 * np.clip(r.min(axis=1), 0.3, 2)[:, None]
-            points = points + step * self._uphill(points + step / 2 * self._uphill(points))
-        return owner
+        def pieces_of(chosen: Array) -> Pieces:
+            angles = np.bincount(ray_of_edge[chosen].ravel(), weights[chosen].ravel(), len(rays))
+            return replace(pieces, weight=pieces.weight * angles[ray])[angles[ray] > 0]
+
+        return (by_ray[ray_of_edge] * weights).sum(axis=1), pieces_of
+
+    def _may_hold_own(self, atom: Array, maxima: Array) -> Array:
+        """Whether an atom's surface may lie in brackets that have these maxima (n, 2) at the ends.
+
+        Besides at the edge of its basin, that is between two of its neighbours: a wedge may part
+        them that is too thin for a scan to hit.
+        """
+        own = self.shares()[maxima, atom[:, None]] > 0
+        differ = maxima[:, 0] != maxima[:, 1]
+        pairs = maxima * len(self._nuclei) + atom[:, None]
+        self._neighbours = np.union1d(self._neighbours, pairs[differ & own.any(axis=1)])
+        return differ & np.isin(pairs, self._neighbours).all(axis=1)
+
+    def _trace(self, atom: Array, direction: Array) -> tuple[Array, Pieces]:
+        """The pieces of these rays, for a unit solid angle, and the ray that each lies on."""
+        self.rays += len(atom)
+        ray, start, maximum = self._crossings(atom, direction)
+        order = np.lexsort((start, ray))
+        ray, start, maximum = ray[order], start[order], maximum[order]
+        last = np.append(ray[1:] != ray[:-1], True)
+        end = np.where(last, self._reach, np.roll(start, -1))
+        share = self.shares()[maximum, atom[ray]]
+        own = share > 0
+        np.minimum.at(self.nearest_surface, atom[ray[~own]], start[~own])
+        return ray[own], Pieces(atom[ray], direction[ray], start, end, maximum, share)[own]
+
+    def _crossings(self, atom: Array, direction: Array) -> tuple[Array, Array, Array]:
+        """Where each ray starts and where it enters another basin: the ray, radius and maximum."""
+
+        def place(ray: Array, r: Array) -> Array:
+            return self._nuclei[atom[ray]] + r[:, None] * direction[ray]
+
+        ray, r = self._scan(atom, place)
+        maximum = self.ascent.destinations(place(ray, r))
+        first = np.append(True, ray[1:] != ray[:-1])
+        found = [(ray[first], self._spheres[atom], maximum[first])]
+
+        # Brackets around a surface: the ray, and the radius and maximum at either end.
+        ends = np.flatnonzero(~first)[:, None] + np.array([-1, 0])
+        ray, r, maximum = ray[ends[:, 0]], r[ends], maximum[ends]
+        while (wanted := self._may_hold_own(atom[ray], maximum)).any():
+            ray, r, maximum = ray[wanted], r[wanted], maximum[wanted]
+            middle = np.sqrt(r[:, 0] * r[:, 1])
+            doubt = self._density(place(ray, middle)) * middle**2 * (r[:, 1] - r[:, 0])
+            narrow = doubt < _BRACKET * self._tolerance
+            found.append((ray[narrow], middle[narrow], maximum[narrow, 1]))
+            ray, r, maximum, middle = (values[~narrow] for values in (ray, r, maximum, middle))
+            between = self.ascent.destinations(place(ray, middle))
+            ray, r, maximum = np.tile(ray, 2), _halves(r, middle), _halves(maximum, between)
+        rays, radii, maxima = map(np.concatenate, zip(*found))
+        return rays, radii, maxima
+
+    def _scan(self, atom: Array, place: Callable[[Array, Array], Array]) -> tuple[Array, Array]:
+        """Radii at which to look at each ray, in order, as far as it holds electrons."""
+        count = int(np.log(self._reach / _SMALLEST_SPHERE) / np.log(_SCAN_RATIO)) + 1
+        radii = 0.999 * self._spheres[atom, None] * _SCAN_RATIO ** np.arange(count)
+        ray, step = np.nonzero(radii < self._reach)
+        r = radii[ray, step]
+        held = np.zeros(radii.shape)
+        held[ray, step] = self._density(place(ray, r)) * r**3 * np.log(_SCAN_RATIO)
+        onwards = np.cumsum(held[:, ::-1], axis=1)[:, ::-1]
+        # One radius beyond the last that matters closes its bracket.
+        wanted = (step == 0) | (onwards[ray, step - 1] > _BEYOND_SCAN * self._tolerance)
+        return ray[wanted], r[wanted]
 
 
-def trace_basins(
-    centres: Array, gradient: Callable[[Array], Array], directions: Array, solid_angles: Array
-) -> Basins:
-    """`gradient` maps points (n, 3) to (n, 3); `directions` and `solid_angles` cover the sphere."""
-    flow = _Flow(centres, gradient, directions @ _TURN)
-    atom = np.repeat(np.arange(len(centres)), len(directions))
-    rays, angles = (
-        np.tile(directions @ _TURN, (len(centres), 1)),
-        np.tile(solid_angles, len(centres)),
-    )
-
-    def own(r: Array, chosen: Array) -> Array:
-        return flow.owners(centres[atom[chosen]] + r[:, None] * rays[chosen]) == atom[chosen]
-
-    every = np.arange(len(rays))
-    low, high = flow.trust[atom], np.full(len(rays), _FARTHEST)
-    for done in range(1, _BISECTIONS + 1):
-        middle = np.sqrt(low * high)
-        inside = own(middle, every)
-        low, high = np.where(inside, middle, low), np.where(inside, high, middle)
-        report_progress("surfaces", done, _BISECTIONS + 1)
-    surface = np.sqrt(low * high)
-
-    x, dx = np.polynomial.legendre.leggauss(_INSIDE)
-    x, dx = (x + 1) / 2, dx / 2
-    ray, r, dr = (
-        np.repeat(every, _INSIDE),
-        np.outer(surface, x**3).ravel(),
-        np.outer(surface, 3 * x * x * dx).ravel(),
-    )
-    # A ray can leave a basin and enter it again.
-    x, dx = np.polynomial.legendre.leggauss(_BEYOND)
-    short = np.flatnonzero(high < _FARTHEST)
-    rest = _FARTHEST - surface[short]
-    far_ray, far = (
-        np.repeat(short, _BEYOND),
-        (surface[short, None] + np.outer(rest, (x + 1) / 2)).ravel(),
-    )
-    back = own(far, far_ray)
-    ray, r = np.append(ray, far_ray[back]), np.append(r, far[back])
-    dr = np.append(dr, np.outer(rest, dx / 2).ravel()[back])
-    return Basins(
-        centres[atom[ray]] + r[:, None] * rays[ray],
-        angles[ray] * r * r * dr,
-        atom[ray],
-        surface.reshape(len(centres), -1).min(axis=1),
-        flow.peaked,
-    )
+def _halves(ends: Array, middle: Array) -> Array:
+    """The inner halves of brackets (n, 2), then the outer ones."""
+    return np.vstack([np.column_stack([ends[:, 0], middle]), np.column_stack([middle, ends[:, 1]])])
