@@ -67,6 +67,14 @@ class Pseudopotential:
 
 
 @dataclass(frozen=True, eq=False)
+class OwnPseudopotentials:
+    """What serves each atom by itself, even if another species' file is missing."""
+
+    by_atom: Sequence[Pseudopotential | None]
+    cutoff: float  # of the wavefunctions, in hartree
+
+
+@dataclass(frozen=True, eq=False)
 class FourierSeries:
     """Functions as sums over G. If `half`, one of each pair G, -G is stored, with G = 0 first."""
 

@@ -14,7 +14,12 @@ if TYPE_CHECKING:
     from chargetool.model.gaussian import GaussianWavefunction
     from chargetool.model.grid import Grid
     from chargetool.model.orbitals import LocalOrbitals
-    from chargetool.model.planewave import FourierSeries, PlaneWaveRun, Projections
+    from chargetool.model.planewave import (
+        FourierSeries,
+        OwnPseudopotentials,
+        PlaneWaveRun,
+        Projections,
+    )
     from chargetool.model.system import System
     from chargetool.model.tight_binding import BareHamiltonian
 
@@ -39,6 +44,9 @@ WAVEFUNCTION: Quantity[GaussianWavefunction] = Quantity(
 )
 HAMILTONIAN: Quantity[BareHamiltonian] = Quantity("hamiltonian", "H0 and S matrices")
 PLANE_WAVES: Quantity[PlaneWaveRun] = Quantity("pseudopotentials", "a plane-wave run")
+OWN_PSEUDOPOTENTIALS: Quantity[OwnPseudopotentials] = Quantity(
+    "pseudopotentials by atom", "pseudopotentials"
+)
 FOURIER_DENSITY: Quantity[FourierSeries] = Quantity("density in plane waves", "a plane-wave run")
 PROJECTIONS: Quantity[Projections] = Quantity("projections", "projections on atomic orbitals")
 PAW_OCCUPATIONS: Quantity[list[Array]] = Quantity(

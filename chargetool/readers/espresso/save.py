@@ -11,7 +11,7 @@ from chargetool.errors import InputError, OptionError
 from chargetool.limits import require_memory
 from chargetool.model import run as holds
 from chargetool.model.grid import Grid
-from chargetool.model.planewave import FourierSeries, PlaneWaveRun
+from chargetool.model.planewave import FourierSeries, OwnPseudopotentials, PlaneWaveRun
 from chargetool.model.run import Run, damage_located
 from chargetool.numerics.lattices.fourier import to_grid
 from chargetool.readers.espresso.atomic_proj import read_projections
@@ -53,6 +53,7 @@ def attach(run: Run, paths: list[Path], options: ReadOptions) -> None:
         return waves
 
     run.offer(holds.PLANE_WAVES, with_pseudopotentials)
+    run.offer(holds.OWN_PSEUDOPOTENTIALS, lambda: found.own)
     run.offer(holds.STRUCTURE, lambda: waves.system)
 
     if density := find(folder, "charge-density.dat", "charge-density.hdf5"):
@@ -67,8 +68,9 @@ def attach(run: Run, paths: list[Path], options: ReadOptions) -> None:
     if not waves.moved and (projections := find(folder, "atomic_proj.xml")):
         run.offer(holds.PROJECTIONS, lambda: read_projections(projections, waves))
 
-    if any(pseudo.sphere for pseudo in waves.pseudopotentials) and (paw := find(folder, "paw.txt")):
-        run.offer(holds.PAW_OCCUPATIONS, lambda: _paw_occupations(paw, waves))
+    has_spheres = any(pseudo and pseudo.sphere for pseudo in found.own.by_atom)
+    if has_spheres and (paw := find(folder, "paw.txt")):
+        run.offer(holds.PAW_OCCUPATIONS, lambda: _paw_occupations(paw, waves, found.own))
     else:
         cause = "there is no paw.txt, or the PAW sets hold no partial waves"
         run.lack(holds.PAW_OCCUPATIONS, cause, "Keep the file, and use sets of UPF version 2.")
@@ -95,19 +97,25 @@ def attach(run: Run, paths: list[Path], options: ReadOptions) -> None:
         run.lack(holds.WAVES, f"there are no wavefunctions ({stems[0]}1.dat or .hdf5)", lacking)
 
 
-def _paw_occupations(path: Path, waves: PlaneWaveRun) -> list[Array]:
-    """Pauli components. The file has each atom's upper triangle, doubled off the diagonal."""
-    sizes = [sum(2 * f.l + 1 for f in pseudo.projectors) for pseudo in waves.pseudopotentials]
+def _paw_occupations(path: Path, waves: PlaneWaveRun, own: OwnPseudopotentials) -> list[Array]:
+    """Pauli components. The file has each atom's upper triangle, doubled off the diagonal.
+
+    Every atom has room for the largest triangle, which may be that of a missing species.
+    """
+    sizes = [sum(2 * f.l + 1 for f in pseudo.projectors) if pseudo else 0 for pseudo in own.by_atom]
     spins = 4 if waves.noncollinear and waves.magnetic else len(waves.energies)
-    shape = (spins, len(waves.species), max(sizes) * (max(sizes) + 1) // 2)
     values = parse_block(read_text_bytes(path), path)
+    room = max(sizes) * (max(sizes) + 1) // 2
+    if not all(own.by_atom):
+        room = max(room, len(values) // (spins * len(sizes)))
+    shape = (spins, len(sizes), room)
     if len(values) != np.prod(shape):
         raise InputError(f"it has {len(values)} numbers, not {np.prod(shape)}", STALE, path)
     packed = values.reshape(shape)
     if spins == 2:
         packed = np.array([packed[0] + packed[1], packed[0] - packed[1]])
     found = []
-    for atom, size in enumerate(np.array(sizes)[waves.species]):
+    for atom, size in enumerate(sizes):
         upper = np.zeros((spins, size, size))
         rows, columns = np.triu_indices(size)
         upper[:, rows, columns] = packed[:, atom, : len(rows)]

@@ -12,7 +12,7 @@ import numpy as np
 from chargetool.arrays import Array
 from chargetool.errors import InputError
 from chargetool.limits import require_count
-from chargetool.model.planewave import PlaneWaveRun, Pseudopotential
+from chargetool.model.planewave import OwnPseudopotentials, PlaneWaveRun, Pseudopotential
 from chargetool.model.symmetry import Symmetry
 from chargetool.model.system import System
 from chargetool.readers.espresso import corrections
@@ -35,6 +35,7 @@ _MOVED = (
 class Schema:
     run: PlaneWaveRun  # without pseudopotentials if one is lacking
     lack: InputError | None
+    own: OwnPseudopotentials
     waves_collected: bool
 
 
@@ -116,7 +117,9 @@ def read_schema(path: Path) -> Schema:
         solved_positions=solved_positions,
     )
     flags = output.findall("*/wf_collected")
-    return Schema(run, lack, all(is_true(flag.text) for flag in flags))
+    usable = [each if isinstance(each, Pseudopotential) else None for each in found]
+    own = OwnPseudopotentials([usable[kind] for kind in species], run.cutoffs[0])
+    return Schema(run, lack, own, all(is_true(flag.text) for flag in flags))
 
 
 def _geometry(xml: Xml, structure: Element) -> tuple[Array, Array]:
