@@ -78,9 +78,9 @@ def test_a_slab_keeps_its_mirror():
 def test_the_result_says_whose_ions_it_used():
     places, cell = np.array([[0.0, 0, 0], [3, 3, 3]]), 6 * np.eye(3)
     values = model_density(places, [1.0, 3], cell, (24,) * 3)
-    found = ct.ddec6(grid_run([39, 1], places, [3, 1], cell, values))
+    found = ct.ddec6(grid_run([89, 1], places, [3, 1], cell, values))
     assert "own" in found.settings["reference_ions"]
-    assert any("reference ions of Y " in warning for warning in found.warnings)
+    assert any("reference ions of Ac " in warning for warning in found.warnings)
 
 
 def test_printed_charges_add_up_exactly(tmp_path):

@@ -21,7 +21,7 @@ RADII = SHELL_WIDTH * (np.arange(100) + 0.5)
 VOLUMES = 4 * np.pi / 3 * np.diff((SHELL_WIDTH * np.arange(101)) ** 3)
 FLOOR = 1e-16
 # Their ions match Chargemol's poorly or were not compared, and no compound was measured.
-UNVERIFIED = frozenset((39, 57, *range(59, 72), *range(89, 119)))
+UNVERIFIED = frozenset((59, 61, 62, 63, *range(65, 70), *range(89, 119)))
 
 # This project's fit to the shapes of Chargemol 3.5's ions (PW91, in a Gaussian basis): the outer
 # s electrons of the neutral atom and of the +1 ion, and the factor on a cation's sphere.
@@ -31,9 +31,16 @@ _FITTED: dict[str, tuple[float | None, float | None, float]] = {
     "Nb": (1, 0.1, 1.45), "Tc": (1.3, 0.9, 1.35), "Ru": (1, 0, 1.6), "Pd": (0, 0.1, 0.94),
     "Hf": (2, 1, 1.05), "Ta": (2, 1.4, 1.4), "W": (1.1, 0.8, 1.4), "Re": (2, 1, 1.4),
     "Os": (1.75, 1, 0.9), "Ir": (1.1, 1, 1.4), "Pt": (0.4, 0, 1.5),
+    "La": (None, None, 1.65),
     **dict.fromkeys(("Ge", "As", "Se", "Xe", "Bi", "Po", "At"), (None, None, 1.7)),
 }  # fmt: skip
-_CERIUM_5D = (0.3, 0.2, 0.4)  # at charge 0, 1 and 2; 4f takes up the difference
+# The electrons in 6s and 5d at charge 0, 1 and 2; 4f takes up the difference. None leaves 6s as is.
+_LANTHANIDES: dict[str, tuple[tuple[float | None, float], ...]] = {
+    "La": ((1.6, 1.25), (0.4, 1.25), (0, 0.35)),
+    "Ce": ((None, 0.3), (None, 0.2), (None, 0.4)),
+    "Gd": ((2, 0.2), (1, 0.2), (0, 0.2)),
+    "Lu": ((2, 1), (2, 0), (1, 0)),
+}
 _KEEP_A_6S_ELECTRON = ("Hf", "Os")  # at charge 2
 
 
@@ -41,8 +48,12 @@ def _configuration(number: int, charge: int) -> Configuration:
     found, symbol = ground_state(number, charge), chemical_symbols[number]
     row = 4 + (number > atomic_numbers["Kr"]) + (number > atomic_numbers["Xe"])
     s, d = (row, 0), (row - 1, 2)
-    if symbol == "Ce" and 0 <= charge <= 2:
-        return moved(found, (4, 3), d, _CERIUM_5D[charge] - found.get(d, 0))
+    if symbol in _LANTHANIDES and 0 <= charge <= 2:
+        wanted = zip((s, d), _LANTHANIDES[symbol][charge])
+        changes = {shell: n - found.get(shell, 0) for shell, n in wanted if n is not None}
+        for shell in sorted(changes, key=changes.__getitem__):  # 4f first gains, then gives
+            found = moved(found, (4, 3), shell, changes[shell])
+        return found
     if symbol in _KEEP_A_6S_ELECTRON and charge == 2:
         return moved(found, d, s, 1)
     outer = _FITTED[symbol][charge] if symbol in _FITTED and charge in (0, 1) else None
