@@ -96,6 +96,16 @@ class System:
         return self.valence == 0
 
     @property
+    def pseudo_hydrogens(self) -> Array:
+        """Hydrogens of fractional nuclear charge, which close the bonds of a slab."""
+        return (self.numbers == 1) & (np.abs(self.valence - np.rint(self.valence)) > 1e-3)
+
+    @property
+    def nuclear_charges(self) -> Array:
+        """The atomic numbers; but a pseudo-hydrogen's valence, and 0 for a ghost."""
+        return np.where(self.pseudo_hydrogens | self.ghosts, self.valence, self.numbers)
+
+    @property
     def valence_known(self) -> bool:
         return not np.isnan(self.valence).any()
 

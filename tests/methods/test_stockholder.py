@@ -125,7 +125,7 @@ def test_noncollinear_moments_add_up():
 def test_trouble_is_never_quiet(monkeypatch):
     notes, shells = Notes(), np.array([[2, 5, 4], [0.04, 0.9, 0.903]])
     mbis._described(System.of([11], np.zeros((1, 3)), [1], np.eye(3) * 6), [shells], notes)
-    assert ["merged" in notes.warnings[0], "diffuse" in notes.warnings[1]] == [True, True]
+    assert "diffuse" in notes.warnings[0]
     monkeypatch.setattr(stockholder, "MOST_STEPS", 3)
     found = ct.hirshfeld(water_crystal(), iterative=True)
     assert not found.passed

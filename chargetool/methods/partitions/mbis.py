@@ -6,6 +6,8 @@ periodic table. The parameters are sqrt(N), which stays finite as a shell emptie
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.sparse import csr_array
 
@@ -24,6 +26,8 @@ _ROWS = np.array([2, 8, 8, 18, 18, 32, 32])
 _NODES = 0.002 * np.exp(0.03 * np.arange(-1, 335))  # bohr; the distributions are moved onto these
 _INNER_REPEATS = 400  # with few, two shells of a metal can merge into a false solution
 _OCCUPIED, _WORTH_A_WARNING = 1e-3, 0.05  # electrons in a shell
+_SAME_WIDTH = 1.01  # as a ratio
+_BETTER_FIT = 1e-5  # electrons
 _WIDEST_IN_A_CELL = 0.8  # bohr
 
 
@@ -119,6 +123,8 @@ class Mbis(Stockholder):
             start, tables_of, refit, notes, plain_steps=3, largest_leap=0.2
         )
         by_atom = np.split(_unpacked(parameters), first[1:], axis=1)
+        radial = (onto_nodes @ division.radial.T).T + cores
+        _warn_of_false_mergers(system, by_atom, radial, notes)
         return sharing, division, _described(system, by_atom, notes)
 
 
@@ -127,21 +133,40 @@ def _first_guess(number: int, shells: int) -> Array:
     return np.array([counts, np.geomspace(0.5 / number, 0.5, shells)])
 
 
+def _warn_of_false_mergers(
+    system: System, by_atom: list[Array], radial: Array, notes: Notes
+) -> None:
+    """Shells of one width cannot part again. That is the true solution for K+, which has no
+    electrons for a fourth shell; it is a false one if a fresh start fits the atom better."""
+
+    def fit_quality(shells: Sequence[Array], electrons: Array) -> float:
+        """What MBIS maximises: the integral of the atom's density times ln of its pro-atom."""
+        return float(electrons @ np.log(_shells(shells[0], shells[1], _NODES).sum(axis=0)))
+
+    doubtful = []
+    for atom, (counts, widths) in enumerate(by_atom):
+        filled = np.sort(widths[counts > _WORTH_A_WARNING])
+        if (filled[1:] < _SAME_WIDTH * filled[:-1]).any():
+            start = _first_guess(system.numbers[atom], len(counts))
+            fresh = [part[0] for part in _fitted(start[:1], start[1:], radial[atom, None])]
+            gain = fit_quality(fresh, radial[atom]) - fit_quality((counts, widths), radial[atom])
+            doubtful += [system.name(atom)] * (gain > _BETTER_FIT)
+    if doubtful:
+        notes.warnings.append(
+            f"Two MBIS shells have merged on {', '.join(doubtful[:10])}. That is a false solution, "
+            "up to 0.1 e from the true one; use `ddec6` or `hirshfeld --iterative`."
+        )
+
+
 def _described(system: System, by_atom: list[Array], notes: Notes) -> dict[str, Array]:
     width, core = np.full((2, len(system)), np.nan)
-    merged, diffuse = [], []
+    nuclei, diffuse = system.nuclear_charges, []
     for atom in np.flatnonzero(~system.ghosts).tolist():
         counts, widths = by_atom[atom][:, np.argsort(by_atom[atom][1])]
         outer = np.flatnonzero(counts >= min(_OCCUPIED, counts.max()))[-1]
-        width[atom], core[atom] = widths[outer], system.numbers[atom] - counts[:outer].sum()
+        width[atom], core[atom] = widths[outer], nuclei[atom] - counts[:outer].sum()
         filled = widths[counts > _WORTH_A_WARNING]
-        merged += [system.name(atom)] * bool((filled[1:] < 1.01 * filled[:-1]).any())
         diffuse += [system.name(atom)] * bool((filled > _WIDEST_IN_A_CELL).any())
-    if merged:
-        notes.warnings.append(
-            f"Two MBIS shells have merged on {', '.join(merged[:10])}. That can be a false "
-            "solution, 0.1 e from the true one; compare with `ddec6` or `hirshfeld --iterative`."
-        )
     if diffuse and system.cell is not None:
         notes.warnings.append(
             f"The outer MBIS shell of {', '.join(diffuse[:10])} is diffuse and spreads over the "
