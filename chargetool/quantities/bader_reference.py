@@ -16,17 +16,29 @@ from chargetool.errors import InputError
 from chargetool.model.grid import Grid
 from chargetool.model.notes import Notes
 from chargetool.model.planewave import Pseudopotential
-from chargetool.model.run import ALL_ELECTRON, DENSITY, PAW_OCCUPATIONS, PLANE_WAVES, STRUCTURE, Run
+from chargetool.model.run import (
+    ALL_ELECTRON,
+    DENSITY,
+    OWN_PSEUDOPOTENTIALS,
+    PAW_OCCUPATIONS,
+    STRUCTURE,
+    Run,
+)
 from chargetool.numerics.atoms.harmonics import signed_harmonics
 from chargetool.numerics.grids.shells import interpolate
 from chargetool.numerics.grids.spheres import Lattice, Sphere, add_radial
 from chargetool.quantities.density import companion_values
+from chargetool.quantities.placement import on_spheres
 from chargetool.quantities.plane_waves.paw import one_centre_densities
 from chargetool.quantities.spaces import GridSpace
 
 Addition = Callable[[Array, Lattice], None]  # changes the values on a refined grid in place
 
 _FADED = 1e-5  # e/bohr^3, where a core ends
+_RINGING, _NOISY = 0.01, 0.02  # e/bohr^3 below zero, and the share of points that may lie there
+_BONDING = 0.01  # e/bohr^3; most points above it lie outside the cores
+_CORES_ALONE = 0.1  # of the density, at those points
+_IN_CORE = 2.0  # e/bohr^3
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +49,7 @@ class Reference:
     additions: list[Addition] = field(default_factory=list)
 
 
-def given_reference(space: GridSpace, runs: Sequence[Run]) -> Reference:
+def given_reference(space: GridSpace, runs: Sequence[Run], notes: Notes) -> Reference:
     """The sum of the runs' grids."""
     source, one_period = space.run.get(DENSITY), tuple(map(slice, space.grid.values.shape))
     total = np.zeros(space.grid.values.shape)
@@ -49,7 +61,49 @@ def given_reference(space: GridSpace, runs: Sequence[Run]) -> Reference:
                 "its atoms are not those of the density", "Use one run's files.", run.name
             )
     names = " + ".join(run.name for run in runs)
+    _require_valence_electrons(space.grid, total, names)
+    if noise := _noise_in(total):
+        notes.warnings.append(f"The basins mean nothing if the reference is a density: {noise}.")
+    _warn_if_coreless(space.grid, total, notes)
     return Reference(names, f"basins of {names}", total)
+
+
+def _noise_in(reference: Array) -> str | None:
+    """In words, if a density is below zero at more points than ringing explains."""
+    share = float(np.mean(reference < -_RINGING))
+    return f"it lies far below zero at {share:.0%} of the points" if share > _NOISY else None
+
+
+def _require_valence_electrons(grid: Grid, reference: Array, name: str) -> None:
+    """Cores alone tower over the density at the nuclei, and vanish between the atoms."""
+    bonding = grid.values > _BONDING
+    if not bonding.any() or reference.max() < grid.values.max():
+        return
+    if np.median(reference[bonding] / grid.values[bonding]) < _CORES_ALONE:
+        raise InputError(
+            "this reference holds the core electrons alone, which do not define the basins",
+            "Add the valence electrons: with VASP, give both AECCAR0 and AECCAR2.",
+            name,
+        )
+
+
+def _warn_if_coreless(grid: Grid, reference: Array, notes: Notes) -> None:
+    """Look where each free atom's core would hold `_IN_CORE`."""
+    from chargetool.quantities.atoms.free_atoms import plain_core
+
+    system = grid.system
+    removed = system.nuclear_charges - system.valence
+    atoms = np.flatnonzero(removed > 1.5)  # not where the valence is unknown
+    if not len(atoms):
+        return
+    cores = [plain_core(int(system.numbers[atom]), float(removed[atom])) for atom in atoms]
+    radii = np.array([core.reach(_IN_CORE) for core in cores if core])
+    bare = atoms[on_spheres(grid, reference, atoms, radii).mean(axis=1) < _IN_CORE / 2]
+    if len(bare):
+        notes.warnings.append(
+            f"The reference lacks the core of {', '.join(map(system.name, bare[:10]))}, so "
+            "charges can be off by whole electrons. With VASP, give both AECCAR0 and AECCAR2."
+        )
 
 
 def found_reference(space: GridSpace, notes: Notes) -> Reference:
@@ -57,9 +111,12 @@ def found_reference(space: GridSpace, notes: Notes) -> Reference:
     if run.has(ALL_ELECTRON) and not grid.cusps:
         try:
             stored = run.get(ALL_ELECTRON)
-            if grid.same_points(stored) and grid.system.same_places(stored.system):
+            if not (grid.same_points(stored) and grid.system.same_places(stored.system)):
+                cause = "their grid or atoms are not the density's, as after a relaxation"
+            elif noise := _noise_in(stored.values):
+                cause = f"their sum is full of noise: {noise}"
+            else:
                 return Reference("AECCAR0 + AECCAR2", "basins of AECCAR0 + AECCAR2", stored.values)
-            cause = "their grid or atoms are not the density's, as after a relaxation"
         except InputError as error:
             cause = f"{error.path}: {error.cause}"
         notes.warnings.append(f"The AECCAR files were set aside: {cause}.")
@@ -87,8 +144,9 @@ def found_reference(space: GridSpace, notes: Notes) -> Reference:
     if by_route["cores"]:
         notes.warnings.append(
             "The run has no all-electron density, so free atoms' cores were added to define the "
-            "basins: good to about 0.05 e, but 0.3 beside hydrogen at a low cutoff. With VASP, set "
-            "LAECHG = .TRUE.; else see --reference."
+            "basins: good to about 0.05 e, but 0.3 across a polar multiple bond, or beside "
+            "hydrogen at a low cutoff. With VASP, set LAECHG = .TRUE.; else give an all-electron "
+            "density, as in `chargetool bader --reference FILE`."
         )
     used = [route for route in by_route if by_route[route]]
     if not used:
@@ -151,7 +209,7 @@ def _free_atom_correction(pseudo: Pseudopotential, centre: Array, run: Run) -> A
     whole, smooth = atoms
     if pseudo.number > 1:
         return _radial(centre, 4.0, lambda r: whole(r) - smooth(r))
-    lost = _lost_to_cutoff(pseudo, run.get(PLANE_WAVES).cutoffs[0], smooth.r)
+    lost = _lost_to_cutoff(pseudo, run.get(OWN_PSEUDOPOTENTIALS).cutoff, smooth.r)
     smooth = replace(smooth, values=smooth.values - lost)
 
     def scale(values: Array, lattice: Lattice) -> None:

@@ -11,10 +11,15 @@ import numpy as np
 
 from chargetool.arrays import Array
 from chargetool.model.grid import Grid
+from chargetool.numerics.atoms.spherical import RadialDensity
 from chargetool.numerics.grids.spheres import Sphere, add_radial
+from chargetool.quantities.placement import values_at
 
 _CORE_RADIUS = 1.2  # bohr
 _MARGIN = 3.0  # bohr
+_EXACT_SUM = 3e-3  # electrons
+_LIKE_FREE_ATOM = 0.3  # the most by which a core's density differs from the free atom's, relatively
+_FARTHEST_FLANK = 0.4  # bohr; further out a pseudo-density can be as high
 
 
 def _nearest_points(grid: Grid) -> tuple[Array, Array]:
@@ -31,10 +36,19 @@ def _nearest_points(grid: Grid) -> tuple[Array, Array]:
 
 def mended(grid: Grid, count_fits: bool, keep_box: bool) -> Grid | None:
     """None if this is no all-electron density. It shares the grid's notes."""
-    if not len(atoms := _all_electron_atoms(grid, count_fits)):
-        return None
-    found = _with_free_cusps(grid if grid.periodic or keep_box else _extended(grid), atoms)
     system, notes = grid.system, grid.notes
+    electrons = system.nuclear_charges.sum() - (system.charge or 0)
+    # GPAW changes the point nearest to each nucleus so that the sum is exact.
+    sum_is_exact = abs(grid.integral() - electrons) < _EXACT_SUM
+    atoms = _all_electron_atoms(grid, count_fits)
+    if sum_is_exact:
+        atoms = np.union1d(atoms, _atoms_with_flanks(grid))
+    if not len(atoms):
+        return None
+    source = grid if grid.periodic or keep_box else _extended(grid)
+    found = _with_free_cusps(source, atoms)
+    if sum_is_exact:
+        found = _with_sum_of(source, found)
     if found.integral() > system.numbers.sum() + 5:  # a pseudo-density in a wrong unit
         return None
     valence = system.valence.copy()
@@ -68,6 +82,42 @@ def _all_electron_atoms(grid: Grid, count_fits: bool) -> Array:
     ratio = values[suspects] / free
     # A minimal basis falls short at the nucleus itself; a potential or a wrong unit far exceeds.
     return suspects[(ratio > np.where(certain[suspects], 0.3, 0.5)) & (ratio < 2.5)]
+
+
+def _atoms_with_flanks(grid: Grid) -> Array:
+    """The atoms beyond helium around which the next points hold the free atom's density."""
+    from chargetool.quantities.atoms.free_atoms import neutral_atom
+
+    system, found = grid.system, []
+    if not (system.nuclear_charges > 4).any():  # pseudopotentials keep the 1s of Li and Be
+        return np.zeros(0, int)
+    next_points = np.vstack([np.eye(3), -np.eye(3)])
+    fractional = (system.positions - grid.origin) @ np.linalg.inv(grid.steps)
+    for atom in np.flatnonzero(system.nuclear_charges > 2).tolist():
+        points = grid.origin + (np.rint(fractional[atom]) + next_points) @ grid.steps
+        r = np.linalg.norm(points - system.positions[atom], axis=1)
+        free = neutral_atom(system.numbers[atom], False).density(r)
+        ratio = np.median(values_at(grid, grid.values, points) / free)
+        found += [atom] * bool(abs(ratio - 1) < _LIKE_FREE_ATOM and r.min() < _FARTHEST_FLANK)
+    return np.array(found, int)
+
+
+def _with_sum_of(source: Grid, mended: Grid) -> Grid:
+    """Give the electrons that mending lost or gained back to the 1s shells where it did so."""
+    change = source.values - mended.values
+    lost = float(change.sum()) * mended.voxel
+    by_atom = {}
+    for atom in mended.cusps:
+        sphere = Sphere(mended.lattice, mended.system.positions[atom], _CORE_RADIUS)
+        own = change.take(sphere.indices_and_distances()[0]).sum()
+        by_atom[atom] = max(own * np.sign(lost), 1e-12)
+    cusps = {}
+    for atom, cusp in mended.cusps.items():
+        shell = RadialDensity(cusp.r, np.exp(-2 * mended.system.numbers[atom] * cusp.r))
+        share = lost * by_atom[atom] / sum(by_atom.values())
+        cusps[atom] = RadialDensity(cusp.r, cusp.values + share / shell.moment() * shell.values)
+    restored = replace(mended, cusps=cusps)
+    return replace(restored, values=mended.values + cusp_field(restored) - cusp_field(mended))
 
 
 def _extended(grid: Grid) -> Grid:

@@ -13,9 +13,14 @@ from chargetool.model.run import DENSITY, FIELD, PLANE_WAVES, STRUCTURE, Run
 from chargetool.quantities import cusps
 from chargetool.quantities import valence as cores
 from chargetool.quantities.boundary import check_length_unit, with_boundary
+from chargetool.quantities.placement import warn_if_misplaced
 from chargetool.units import BOHR
 
 _PER_CUBIC_ANGSTROM = BOHR**-3
+_GAPW = (
+    "No cube of a GAPW run serves: by default it holds the soft part alone, and with TOTAL_DENSITY "
+    "the hard part rings. Use that run's Molden file, or a GPW run."
+)
 _CUT_OFF = 2e-3  # electrons beyond the faces that are worth a warning
 
 
@@ -70,12 +75,18 @@ def prepared_density(
         grid.system, electrons, tolerance, notes, stated=grid.stated_valence
     )
     cores.check_charge(system, electrons, precise, notes)
-    if notes.settings.get("program") == "CP2K" and not notes.checks[-1].passed:
+    if _from_cp2k(grid) and not notes.checks[-1].passed:
         notes.warnings.append(
             "CP2K's default STRIDE 2 is too coarse to count the electrons, and can distort the "
-            "cell. Write the cube with STRIDE 1."
+            f"cell: write the cube with STRIDE 1. {_GAPW}"
         )
-    return replace(grid, system=system)
+    grid = replace(grid, system=system)
+    warn_if_misplaced(grid)
+    return grid
+
+
+def _from_cp2k(grid: Grid) -> bool:
+    return grid.notes.settings.get("program") == "CP2K"
 
 
 def companion_values(grid: Grid, companion: Run) -> Array:
@@ -104,7 +115,7 @@ def _count_fits(grid: Grid, electrons: float, tolerance: float) -> bool:
 
 
 def _require_density(grid: Grid, electrons: float, tolerance: float) -> None:
-    write = "Write the total electron density."
+    write = "Write the total electron density." + f" {_GAPW}" * _from_cp2k(grid)
     negative = -sum(float(np.minimum(plane, 0).sum()) for plane in grid.values) * grid.voxel
     if electrons <= 0 or negative > 0.1 * electrons:
         raise InputError(

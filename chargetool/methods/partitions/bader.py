@@ -76,7 +76,7 @@ class Bader(Partition):
         if isinstance(self.reference, str):
             reference = bader_reference.own_reference(space.grid)
         elif self.reference:
-            reference = bader_reference.given_reference(space, self.reference)
+            reference = bader_reference.given_reference(space, self.reference, notes)
         else:
             reference = bader_reference.found_reference(space, notes)
         return grid_basins(space, reference, fields, self.vacuum, self.refine, notes)

@@ -42,7 +42,8 @@ def attach(run: Run, paths: list[Path], options: ReadOptions) -> None:
         if re.search("ELFCAR|TAUCAR", _name(path)):
             raise InputError("this is no density or potential", "Give CHGCAR or LOCPOT.", path)
     grids = [path for path in grids if path.stat().st_size] or grids  # VASP leaves empty ones
-    density = _choose([path for path in grids if "LOCPOT" not in _name(path)], run)
+    densities = [path for path in grids if "LOCPOT" not in _name(path)]
+    density = _choose([path for path in densities if "AECCAR" not in _name(path)] or densities, run)
     potential = _choose([path for path in grids if "LOCPOT" in _name(path)], run)
     first = density or potential
     assert first is not None
@@ -62,7 +63,11 @@ def attach(run: Run, paths: list[Path], options: ReadOptions) -> None:
             run.lack(DENSITY, f"the file holds {part}, not the total density", "Give CHGCAR.")
         else:
             run.offer(DENSITY, lambda: run.get(FIELD))
-            cores, valence = (companions.sibling(f"AECCAR{number}") for number in (0, 2))
+            cores, valence = (
+                _choose([path for path in grids if name in _name(path)], run)
+                or companions.sibling(name)
+                for name in ("AECCAR0", "AECCAR2")
+            )
             if cores and valence:
                 run.offer(ALL_ELECTRON, partial(_all_electron, cores, valence, companions))
     else:
@@ -96,6 +101,11 @@ def _density(path: Path, companions: Companions) -> Grid:
     parts = read_values(path, companions)
     if len(parts) not in (1, 2, 4) or parts[0].ndim != 3:
         raise InputError(f"it holds {len(parts)} grids, not 1, 2 or 4", COPY_AGAIN, path)
+    if "AECCAR2" in _name(path):
+        notes.warnings.append(
+            "AECCAR2 has cusps that a grid cannot count, so the electrons miss their sum. Give the "
+            "CHGCAR as the input; `bader` finds the AECCAR files beside it."
+        )
     if len(parts) == 4:
         notes.remarks.append("Moments are in VASP's spinor frame: Cartesian for the default SAXIS.")
     assert system.cell is not None
