@@ -5,7 +5,7 @@ Grids and wavefunctions look alike from here on.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -46,6 +46,7 @@ class Samples:
     cores: list[RadialDensity | None]  # what the density lacks of each atom
     own_cores: Array  # (atoms,) the electrons of those that count in the population
     reach: Array  # (atoms,) of the pro-atoms; the pairs may reach farther
+    places: Callable[[Array], Array]  # the positions of the points with these indices
     grid: Grid | None = None  # the points, if they form one
     molecule: MolecularSpace | None = None  # which gives the density anywhere else
 
@@ -76,13 +77,9 @@ class Samples:
 
 def neutral_reach(system: System) -> Array:
     """A ghost has no pro-atom."""
-    by_element = {
-        z: neutral_atom(z).density.reach(_FADED)
-        for z in set(system.numbers[~system.ghosts].tolist())
-    }
-    return np.array(
-        [0.0 if ghost else by_element[z] for z, ghost in zip(system.numbers, system.ghosts)]
-    )
+    nuclei = system.nuclear_charges.tolist()
+    by_element = {z: neutral_atom(z).density.reach(_FADED) if z else 0.0 for z in set(nuclei)}
+    return np.array([by_element[z] for z in nuclei])
 
 
 def _working_grid(grid: Grid, fields: Sequence[Array]) -> tuple[Grid, list[Array]]:
@@ -136,8 +133,13 @@ def _grid_samples(space: GridSpace, fields: Sequence[Array], reach: float | None
     radii = neutral_reach(system) if reach is None else reach * ~system.ghosts
     pairs = GridPairs(grid.lattice, system.positions, radii, SHELL_WIDTH / _BINS_ON_GRIDS)
     values, count = np.reshape(parts, (len(parts), -1)), len(space.densities)
+
+    def places(indices: Array) -> Array:
+        return grid.origin + np.transpose(np.unravel_index(indices, grid.values.shape)) @ grid.steps
+
+    densities, others = values[:count], values[count:]
     return Samples(
-        system, pairs, grid.voxel, values[:count], values[count:], cores, own_cores, radii, grid
+        system, pairs, grid.voxel, densities, others, cores, own_cores, radii, places, grid
     )
 
 
@@ -165,6 +167,7 @@ def molecule_samples(
         cores,
         np.zeros(len(system)),
         radii,
+        quadrature.points.__getitem__,
         molecule=space,
     )
 

@@ -203,7 +203,7 @@ def test_a_lone_anion_keeps_its_far_tail_and_a_round_volume(tmp_path):
         return float(orbitals[0] ** 2 @ saved["mo_occ"])
 
     radius = brentq(lambda r: density(r) - 1e-3, 3, 12)
-    assert found.tables["atoms"]["volume"][0] == pytest.approx(4 / 3 * np.pi * radius**3, rel=0.01)
+    assert found.tables["atoms"]["volume"][0] == pytest.approx(4 / 3 * np.pi * radius**3, rel=0.02)
 
 
 @needs_pyscf

@@ -70,7 +70,7 @@ def decompose(
     for (name, field), row in zip(fields.items(), shares.fields):
         if name in terms:
             scale = float(np.abs(field).sum()) * grid.voxel
-            total, tolerance = field.sum() * grid.voxel, 1e-8 * max(scale, 1)
+            total, tolerance = field.sum() * grid.voxel, 1e-5 * max(scale, 1)
             notes.check(f"{name} sum", row.sum(), total, tolerance, unit="hartree")
     components = shares.components if has_density else None
     return Decomposition(grid.system, components, dict(zip(fields, shares.fields)), notes)

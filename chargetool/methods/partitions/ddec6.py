@@ -6,6 +6,7 @@ over one shell.
 
 from __future__ import annotations
 
+from functools import cached_property
 from itertools import count
 
 import numpy as np
@@ -26,6 +27,7 @@ from chargetool.methods.results import Fragments
 from chargetool.model.notes import Notes
 from chargetool.model.result import Result
 from chargetool.model.run import Run
+from chargetool.numerics.lattices.images import pairs_within
 from chargetool.quantities.atoms.ddec_ions import (
     FLOOR,
     RADII,
@@ -82,6 +84,30 @@ def _raised(tables: Array, buried: Array) -> Array:
     return raised
 
 
+class _ScalingSharing(Sharing):
+    """Chargemol scales all populations to make up for what lies beyond its 5 angstrom.
+
+    Here only the atoms within that distance of the nearest one are scaled. In a small molecule
+    that is the same, and no electron goes to an atom far away.
+    """
+
+    def unclaimed(self, total: Array, populations: Array, field: Array) -> Array:
+        nearest = super().unclaimed(total, populations, field)
+        if not nearest.any():
+            return nearest
+        (i, j), sizes = self._neighbours, np.abs(populations) + 1e-30
+        per_size = nearest / np.bincount(i, sizes[j])
+        return sizes * np.bincount(j, per_size[i])
+
+    @cached_property
+    def _neighbours(self) -> tuple[Array, Array]:
+        """Ordered pairs, each atom with itself among them."""
+        system = self.samples.system
+        i, j, _ = pairs_within(system.positions, system.cell, Ddec6.reach)
+        own = np.arange(len(system))
+        return np.append(i, own), np.append(j, own)
+
+
 class Ddec6(Stockholder):
     reach = len(RADII) * SHELL_WIDTH
 
@@ -94,7 +120,7 @@ class Ddec6(Stockholder):
                 c: with_count(c(RADII), c.moment()) if c else 0 * RADII for c in set(samples.cores)
             }
             cores = on_bins(np.array([own[core] for core in samples.cores]), radii)
-        sharing = Sharing(samples, cores)
+        sharing = _ScalingSharing(samples, cores)
         self._shells = shells = Shells.of(sharing)
         done = count(1)
 
@@ -111,18 +137,23 @@ class Ddec6(Stockholder):
                 division.total if same else shells.pairs.spread(division.tables), 1e-20
             )
 
+        def reference_ions(charges: Array) -> Array:
+            """A pseudo-hydrogen gets the ion of hydrogen that has as many electrons."""
+            elements = system.numbers * ~system.ghosts
+            as_elements = charges + elements - system.nuclear_charges
+            return mixed_ions(elements, as_elements, reference_ion, 1e-4)
+
         charges = np.zeros(len(system))
         for _ in range(2):
-            tables = binned(mixed_ions(system, charges, reference_ion, 1e-4))
+            tables = binned(reference_ions(charges))
             # The factor keeps p^4 within float32.
             localised = 1e10 * np.square(np.square(tables * (tables > 1e-10), dtype=float))
             charges = (sharing.charges(divide(tables)) + 2 * sharing.charges(divide(localised))) / 3
 
-        atoms = np.maximum(mixed_ions(system, charges, reference_ion, 1e-4), FLOOR)
+        atoms = np.maximum(reference_ions(charges), FLOOR)
         division = divide(binned(atoms))
-        scale = (system.numbers - charges) / np.maximum(
-            system.numbers - sharing.charges(division), 1e-8
-        )
+        nuclei = system.nuclear_charges
+        scale = (nuclei - charges) / np.maximum(nuclei - sharing.charges(division), 1e-8)
         target = atoms * shells.mean(shells.density / total_at_shells(division)) * scale[:, None]
         atoms = _capped(np.maximum(target, FLOOR), np.zeros_like(atoms))
 
@@ -201,4 +232,9 @@ def _describe(samples: Samples, notes: Notes) -> None:
         notes.warnings.append(
             f"The reference ions of {', '.join(doubtful)} were not verified against Chargemol's; "
             "their charges may differ from its by 0.3 e."
+        )
+    if system.pseudo_hydrogens.any():
+        notes.warnings.append(
+            "DDEC6 defines no reference ions for pseudo-hydrogens, of fractional nuclear charge. "
+            "Hydrogen's were used, so their charges and their neighbours' are only rough."
         )

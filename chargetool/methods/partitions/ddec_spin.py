@@ -73,4 +73,6 @@ def spin_moments(sharing: Sharing, division: Division, shells: Shells) -> Array:
             if whole is None
             else whole.advance(theta, pairs, samples.weights)
         )
-    return sharing.completed(sums.sum(axis=1), samples.densities[1], division)
+    return sums.sum(axis=1) + sharing.unclaimed(
+        division.total, division.populations, samples.densities[1]
+    )

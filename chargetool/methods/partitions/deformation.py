@@ -31,14 +31,8 @@ def _changed(samples: Samples, notes: Notes) -> tuple[Array, Array]:
     notes.treatment.append("of the change from free atoms")
     system, mended = samples.system, samples.grid.cusps if samples.grid else {}
     atoms = [
-        None
-        if ghost
-        else (
-            free_atoms.neutral_atom(number, False)
-            if atom in mended
-            else free_atoms.neutral_atom(number)
-        ).density
-        for atom, (number, ghost) in enumerate(zip(system.numbers.tolist(), system.ghosts))
+        free_atoms.neutral_atom(number, relativistic=atom not in mended).density if number else None
+        for atom, number in enumerate(system.nuclear_charges.tolist())
     ]
     tables = samples.tables(atoms) - samples.tables(samples.cores)
     fields = [

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,6 @@ from chargetool.methods.results import Fragments
 from chargetool.model.notes import Notes
 from chargetool.model.result import Result
 from chargetool.model.run import Run
-from chargetool.model.system import System
 from chargetool.quantities.atoms import free_atoms
 from chargetool.quantities.samples import Samples
 from chargetool.quantities.valence import ByAtom
@@ -40,15 +40,20 @@ def hirshfeld(
 
 
 def mixed_ions(
-    system: System, charges: Array, table: Callable[[int, int], Array], least_share: float
+    nuclei: Array, charges: Array, table: Callable[[Any, int], Array], least_share: float
 ) -> Array:
-    """(atoms, ...): the linear mix of the two ions whose charges bracket each atom's."""
+    """(atoms, ...): the linear mix of the two ions whose charges bracket each atom's.
+
+    `nuclei` are the nuclear charges, 0 for a ghost.
+    """
     rows: list[Array | None] = []
-    for number, charge, ghost in zip(system.numbers.tolist(), charges, system.ghosts):
+    for number, charge in zip(nuclei.tolist(), charges):
         charge = min(max(charge, _MOST_NEGATIVE), number)
         lower = int(np.floor(charge))
-        shares = {lower: lower + 1 - charge, lower + 1: charge - lower}
-        used = {q: share for q, share in shares.items() if share > least_share and not ghost}
+        step = min(1, number - lower) or 1  # a pseudo-hydrogen's last electron is a fraction
+        upper_share = (charge - lower) / step
+        shares = {lower: 1 - upper_share, lower + 1: upper_share}
+        used = {q: share for q, share in shares.items() if share > least_share and number}
         mix = [share / sum(used.values()) * table(number, q) for q, share in used.items()]
         rows.append(np.add(*mix) if len(mix) == 2 else mix[0] if mix else None)
     nothing = np.zeros_like(next(row for row in rows if row is not None))
@@ -68,7 +73,7 @@ class Hirshfeld(Stockholder):
         table = cache(lambda number, charge: free_atoms.ion(number, charge)(samples.radii))
 
         def tables_of(charges: Array) -> Array:
-            return mixed_ions(system, charges, table, 1e-6) * samples.inside
+            return mixed_ions(system.nuclear_charges, charges, table, 1e-6) * samples.inside
 
         neutral = np.zeros(len(system))
         if self.iterative:
@@ -85,7 +90,7 @@ class Hirshfeld(Stockholder):
         volumes = division.radial @ samples.pairs.radii**3
         volumes += [core.moment(3) if core else 0 for core in samples.cores]
         free = [
-            np.nan if ghost else free_atoms.neutral_atom(number).density.moment(3)
-            for number, ghost in zip(system.numbers.tolist(), system.ghosts)
+            free_atoms.neutral_atom(number).density.moment(3) if number else np.nan
+            for number in system.nuclear_charges.tolist()
         ]
         return sharing, division, {"volume_ratio": volumes / free}

@@ -18,6 +18,8 @@ from chargetool.quantities.valence import ByAtom
 if TYPE_CHECKING:
     from chargetool.quantities.gaussian.wavefunction import MolecularSpace
 
+_LOST, _LOST_SHARE = 2e-3, 1e-5  # electrons, and of all electrons
+
 
 @dataclass(eq=False)
 class Shares:
@@ -51,6 +53,7 @@ class Partition(ABC):
             shares = self._on_grid(space, notes, fields or [])
             if spheres := space.grid.augmentation:  # a scheme counts their charge itself
                 shares.components[1:] += spheres.electrons[1:]
+            _check_kept(space, shares, notes)
         else:
             assert fields is None or callable(fields)
             shares = self._on_molecule(space, notes, fields)
@@ -71,6 +74,14 @@ class Partition(ABC):
     def _on_molecule(
         self, space: MolecularSpace, notes: Notes, fields: PointFields | None
     ) -> Shares: ...
+
+
+def _check_kept(space: GridSpace, shares: Shares, notes: Notes) -> None:
+    """The atoms' electrons, after all resampling and weighting, against the grid's plain sum."""
+    kept = shares.components[0].sum() + shares.summary.get("vacuum_electrons", 0.0)
+    given = space.grid.electrons()
+    advice = "The partition lost or gained electrons. Write a finer grid, in a box with a margin."
+    notes.check("partition sum", kept, given, _LOST + _LOST_SHARE * abs(given), advice)
 
 
 def partition_result(

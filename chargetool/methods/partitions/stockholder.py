@@ -15,11 +15,13 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from chargetool.arrays import Array
 from chargetool.methods.partitions.interface import Partition, Shares
 from chargetool.model.notes import Notes
 from chargetool.numerics.algebra.mixing import Anderson
+from chargetool.numerics.cells.nearest import nearest_shares
 from chargetool.quantities.samples import Samples, grid_samples, molecule_samples
 from chargetool.quantities.spaces import GridSpace, PointFields
 from chargetool.runtime import report_progress
@@ -29,7 +31,8 @@ if TYPE_CHECKING:
 
 SETTLED = 1e-5  # e
 MOST_STEPS = 500
-_FLOOR = 1e-25  # of the sum of pro-atoms
+_FLOOR = np.float32(1e-25)  # of the sum of pro-atoms
+_NEGLIGIBLE = 1e-7  # of a field, summed over all points beyond the pro-atoms
 _UNCLAIMED = 0.05  # electrons beyond all pro-atoms that are worth a warning
 
 
@@ -55,29 +58,41 @@ class Sharing:
         )
         self._electrons = (self.density * samples.weights).astype(np.float32)
         self._sampled_cores = self.core_tables * samples.volumes if self._has_cores else 0.0
-        self._count = float(samples.integral(samples.densities[0]))
+        self._nearest: tuple[Array, csr_array] | None = None  # the last unclaimed points' atoms
 
     def divide(self, tables: Array) -> Division:
         total = np.maximum(self.pairs.spread(tables), _FLOOR)
-        ratio = self._electrons / total
+        ratio = self._electrons * (total > _FLOOR) / total
         radial = tables * self.pairs.gather(ratio) - self._sampled_cores
         populations = radial.sum(axis=1) + self.samples.own_cores
-        unclaimed = self._count - radial.sum()
-        populations += unclaimed * _proportions(populations)
-        return Division(tables, total, ratio, radial, populations, float(unclaimed))
+        unclaimed = self.unclaimed(total, populations, self.density)
+        populations += unclaimed
+        return Division(tables, total, ratio, radial, populations, float(unclaimed.sum()))
+
+    def unclaimed(self, total: Array, populations: Array, field: Array) -> Array:
+        """(atoms,): a field where the pro-atoms' `total` vanishes, given to the nearest atoms.
+
+        A scheme that does otherwise may go by the `populations`.
+        """
+        system, points = self.samples.system, np.flatnonzero(total <= _FLOOR)
+        amounts = field[points] * np.broadcast_to(self.samples.weights, total.shape)[points]
+        by_atom = np.zeros(len(system))
+        if np.abs(amounts).sum() > _NEGLIGIBLE:
+            if self._nearest is None or not np.array_equal(self._nearest[0], points):
+                places, nuclei = self.samples.places(points), system.positions[~system.ghosts]
+                self._nearest = points, nearest_shares(places, nuclei, system.cell)
+            by_atom[~system.ghosts] = self._nearest[1] @ amounts
+        return by_atom
 
     def charges(self, division: Division) -> Array:
         return self.samples.system.valence - division.populations
 
     def share(self, division: Division, field: Array) -> Array:
         """(atoms,)"""
-        by_bin = self.pairs.gather(field * self.samples.weights / division.total)
-        return self.completed((division.tables * by_bin).sum(axis=1), field, division)
-
-    def completed(self, sums: Array, field: Array, division: Division) -> Array:
-        """What the atoms' sums miss of a field, beyond every pro-atom, goes by the populations."""
-        return sums + (self.samples.integral(field) - sums.sum()) * _proportions(
-            division.populations
+        claimed = field * (division.total > _FLOOR)
+        by_bin = self.pairs.gather(claimed * self.samples.weights / division.total)
+        return (division.tables * by_bin).sum(axis=1) + self.unclaimed(
+            division.total, division.populations, field
         )
 
     def dipoles(self, division: Division) -> Array:
@@ -132,10 +147,6 @@ class Sharing:
         return fitted, division
 
 
-def _proportions(populations: Array) -> Array:
-    return np.abs(populations) / np.abs(populations).sum()
-
-
 class Stockholder(Partition):
     """A scheme says how its pro-atoms are found."""
 
@@ -160,8 +171,8 @@ class Stockholder(Partition):
         sharing, division, columns = self._solve(samples, notes)
         if abs(division.unclaimed) > _UNCLAIMED:
             notes.warnings.append(
-                f"{division.unclaimed:.3f} electrons lie far from every atom. They were shared in "
-                "proportion to the populations; check that no atom is missing."
+                f"{division.unclaimed:.3f} electrons lie far from every atom. They went to the "
+                "nearest ones; check that no atom is missing."
             )
         return Shares(
             np.array([division.populations, *self._spins(sharing, division, notes)]),

@@ -42,12 +42,15 @@ def _filled(limits: Configuration, electrons: float) -> Configuration:
     return found
 
 
-def _in_madelung_order(electrons: int) -> Configuration:
+def _in_madelung_order(electrons: float) -> Configuration:
     return _filled({shell: capacity(shell) for shell in _MADELUNG}, electrons)
 
 
-def ground_state(number: int, charge: int = 0) -> Configuration:
+def ground_state(number: float, charge: int = 0) -> Configuration:
     """Cations lose from the highest n, then l; anions gain in Madelung's order, skipping f."""
+    if number % 1:  # a pseudo-hydrogen
+        return _in_madelung_order(number - charge)
+    number = int(number)
     found = _in_madelung_order(number)
     for (source, target), elements in _MOVES.items():
         found = moved(found, source, target, elements.count(number))

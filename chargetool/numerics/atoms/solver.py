@@ -82,7 +82,7 @@ def _state(
 
 
 def solve_atom(
-    number: int,
+    number: float,
     configuration: Configuration,
     *,
     xc: str = "pbe",

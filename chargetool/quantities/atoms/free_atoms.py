@@ -11,7 +11,7 @@ import numpy as np
 
 from chargetool.errors import ConvergenceError, InputError
 from chargetool.model.planewave import Pseudopotential
-from chargetool.model.run import PLANE_WAVES, Run
+from chargetool.model.run import OWN_PSEUDOPOTENTIALS, Run
 from chargetool.model.system import System
 from chargetool.numerics.atoms import configurations
 from chargetool.numerics.atoms.configurations import Configuration, ground_state
@@ -24,13 +24,18 @@ _WATSON_LEVEL = 1e-3  # e/bohr^3 of the neutral atom, where an anion's sphere li
 _UPF_REACH = 4.0  # bohr
 
 
+def neutral_atom(number: float, relativistic: bool = True) -> Atom:
+    """`number` is the nuclear charge, which only a pseudo-hydrogen has in fractions."""
+    return _neutral_atom(float(number), relativistic)  # one key for each atom, however it is asked
+
+
 @cache
-def neutral_atom(number: int, relativistic: bool = True) -> Atom:
+def _neutral_atom(number: float, relativistic: bool) -> Atom:
     return solve_atom(number, ground_state(number), relativistic=relativistic)
 
 
 @cache
-def ion(number: int, charge: int) -> RadialDensity:
+def ion(number: float, charge: int) -> RadialDensity:
     """An anion is bound by a Watson sphere of the opposite charge."""
     neutral = neutral_atom(number)
     if charge == 0 or charge >= number:
@@ -75,6 +80,8 @@ def generating_atom(pseudo: Pseudopotential) -> tuple[RadialDensity, RadialDensi
     """The all-electron atom that a UPF file was made for, and its pseudo-atom's density."""
     if pseudo.atomic_density is None or not pseudo.orbitals or not pseudo.number:
         return None
+    if pseudo.number == 1 and abs(pseudo.valence - 1) > 1e-3:  # a pseudo-hydrogen
+        return None
     shells = tuple(_configuration_of(pseudo).items())
     try:
         atom = _reference_atom(pseudo.number, shells, "pz" if pseudo.lda else "pbe").density
@@ -97,14 +104,10 @@ def _upf_core(pseudo: Pseudopotential) -> RadialDensity | None:
 
 def pseudopotentials_of(run: Run | None, system: System) -> list[Pseudopotential | None]:
     """By atom, where the run has them and --valence has not overruled them."""
-    try:
-        waves = run.get(PLANE_WAVES) if run is not None and run.has(PLANE_WAVES) else None
-    except InputError:
-        waves = None
-    if waves is None:
+    if run is None or not run.has(OWN_PSEUDOPOTENTIALS):
         return [None] * len(system)
-    own = (waves.pseudopotentials[kind] for kind in waves.species)
-    return [pseudo if pseudo.valence == z else None for pseudo, z in zip(own, system.valence)]
+    own = run.get(OWN_PSEUDOPOTENTIALS).by_atom
+    return [p if p and p.valence == z else None for p, z in zip(own, system.valence)]
 
 
 def require_valences(system: System, purpose: str) -> None:
@@ -125,10 +128,8 @@ def missing_cores(system: System, run: Run | None) -> list[RadialDensity | None]
     require_valences(system, "the free atoms' cores depend on them")
     pseudos = pseudopotentials_of(run, system)
     from_files = {pseudo: _upf_core(pseudo) for pseudo in set(pseudos) if pseudo is not None}
+    removed = system.nuclear_charges - system.valence
     return [
-        (from_files[pseudo] if pseudo else None)
-        or plain_core(number, number - valence if valence else 0)
-        for number, valence, pseudo in zip(
-            system.numbers.tolist(), system.valence.tolist(), pseudos
-        )
+        (from_files[pseudo] if pseudo else None) or plain_core(number, electrons)
+        for number, electrons, pseudo in zip(system.numbers.tolist(), removed.tolist(), pseudos)
     ]

@@ -1,0 +1,31 @@
+"""Sharing points among their nearest atoms."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.spatial import KDTree
+
+from chargetool.arrays import Array
+from chargetool.numerics.lattices.images import integer_box
+
+_MOST_TIED = 8  # atoms at one distance, as around the centre of a cube
+_TIE = 1e-6  # bohr
+
+
+def nearest_shares(points: Array, centres: Array, cell: Array | None) -> csr_array:
+    """(centres, points): 1 for each point's nearest centre, or equal parts where several tie."""
+    count = len(centres)
+    if cell is not None:
+        from ase.geometry import minkowski_reduce
+
+        # In a reduced cell the nearest image lies in one of the adjoining cells.
+        cell = minkowski_reduce(cell)[0]
+        points, centres = ((x @ np.linalg.inv(cell) % 1) @ cell for x in (points, centres))
+        centres = ((integer_box(np.ones(3)) @ cell)[:, None] + centres).reshape(-1, 3)
+    ranks = range(1, min(_MOST_TIED, len(centres)) + 1)
+    apart, nearest = KDTree(centres).query(points, k=list(ranks))
+    tied = apart <= apart[:, :1] + _TIE
+    point, rank = np.nonzero(tied)
+    shares = 1 / tied.sum(axis=1)[point]
+    return csr_array((shares, (nearest[point, rank] % count, point)), shape=(count, len(points)))
