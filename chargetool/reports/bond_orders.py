@@ -11,9 +11,14 @@ from chargetool.arrays import Array
 from chargetool.model.system import System
 from chargetool.units import BOHR
 
+# In sums of covalent radii: from here on a bond is single. Force fields stretch an onium's double
+# bond further, which is allowed at a cost, on the scale of the states below.
+_SINGLE, _SINGLE_BESIDE_OTHERS, _STRETCHED = 0.99, 1.03, 1.5
+
 # By element: valence, formal charge, and how unusual that state is.
 _HALOGEN = ((1, 0, 0), (0, -1, 1), (3, 0, 2), (5, 0, 2), (7, 0, 2))
 _CHALCOGEN = ((2, 0, 0), (1, -1, 4), (3, 1, 6), (4, 0, 1), (6, 0, 1.5))
+_AS_IN_PF6 = (6, -1, 3)  # only with six neighbours; a phosphate's charge lies on its oxygens
 _STATES: dict[str, tuple[tuple[int, int, float], ...]] = {
     "H": ((1, 0, 0),),
     "B": ((3, 0, 0), (4, -1, 3)),
@@ -22,7 +27,7 @@ _STATES: dict[str, tuple[tuple[int, int, float], ...]] = {
     "O": ((2, 0, 0), (1, -1, 3), (3, 1, 6)),
     "F": _HALOGEN[:2],
     "Si": ((4, 0, 0),),
-    "P": ((3, 0, 0), (5, 0, 1), (4, 1, 4), (6, -1, 3)),
+    "P": ((3, 0, 0), (5, 0, 1), (4, 1, 4), _AS_IN_PF6),
     **dict.fromkeys(("S", "Se"), _CHALCOGEN),
     **dict.fromkeys(("Cl", "Br", "I"), _HALOGEN),
 }
@@ -60,7 +65,9 @@ def lewis_structure(system: System, charges: Array) -> Lewis:
             ends = bonds[own]
             found = (degree == usual)[ends].any(axis=1) & (usual[ends] > 0).all(axis=1)
         orders[own] = found
-    return Lewis(bonds, orders, _aromatic(bonds, orders, degree))
+    # Tripos has aromatic types for C and N alone, so pyrylium keeps its single and double bonds.
+    may_be_aromatic = (degree <= 3) & np.isin(symbols, ("C", "N"))
+    return Lewis(bonds, orders, _aromatic(bonds, orders, may_be_aromatic))
 
 
 def _solve(symbols: Array, bonds: Array, lengths: Array, charge: int) -> Array | None:
@@ -68,20 +75,28 @@ def _solve(symbols: Array, bonds: Array, lengths: Array, charge: int) -> Array |
     from scipy.optimize import Bounds, LinearConstraint, milp
     from scipy.sparse import lil_array
 
-    states = [(atom, *state) for atom, symbol in enumerate(symbols) for state in _STATES[symbol]]
     count, first = len(symbols), len(bonds)
+    degree = np.bincount(bonds.ravel(), minlength=count)
+    states = [
+        (atom, *state)
+        for atom, symbol in enumerate(symbols)
+        for state in _STATES[symbol]
+        if state != _AS_IN_PF6 or degree[atom] == 6
+    ]
     rows = lil_array((2 * count + 1, first + len(states)))  # valences, one state each, the charge
     for column, ends in enumerate(bonds):
         rows[ends, [column, column]] = 1
     for column, (atom, valence, formal, _) in enumerate(states, first):
         rows[[atom, count + atom, 2 * count], [column] * 3] = -valence, 1, formal
     targets = np.concatenate([np.zeros(count), np.ones(count), [charge]])
-    # Beyond 0.99 of the covalent radii a bond is single.
-    highest = np.append(np.where(lengths < 0.99, 3, 1), np.ones(len(states)))
+    between_carbons = (symbols[bonds] == "C").all(axis=1)
+    stretched = (lengths >= _SINGLE) & (lengths < _SINGLE_BESIDE_OTHERS) & ~between_carbons
+    most = np.where(lengths < _SINGLE, 3, np.where(stretched, 2, 1))
+    highest = np.append(most, np.ones(len(states)))
     matrix = rows.tocsc()
     matrix.indices, matrix.indptr = matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
     solved = milp(
-        np.append(lengths - 1, [state[3] for state in states]),
+        np.append(lengths - 1 + _STRETCHED * stretched, [state[3] for state in states]),
         constraints=LinearConstraint(matrix, targets, targets),
         integrality=np.ones(len(highest)),
         bounds=Bounds(1.0 * (np.arange(len(highest)) < first), highest),
@@ -90,10 +105,10 @@ def _solve(symbols: Array, bonds: Array, lengths: Array, charge: int) -> Array |
     return np.rint(solved.x[:first]).astype(int) if solved.success else None
 
 
-def _aromatic(bonds: Array, orders: Array, degree: Array) -> Array:
+def _aromatic(bonds: Array, orders: Array, eligible: Array) -> Array:
     """Six-rings in which every atom's one double bond lies in this ring or in a fused such ring."""
     partner = {a: b for pair in bonds[orders == 2].tolist() for a, b in (pair, pair[::-1])}
-    neighbours: dict[int, list[int]] = {atom: [] for atom in partner if degree[atom] <= 3}
+    neighbours: dict[int, list[int]] = {atom: [] for atom in partner if eligible[atom]}
     for a, b in bonds.tolist():
         if a in neighbours and b in neighbours:
             neighbours[a].append(b)

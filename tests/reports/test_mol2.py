@@ -51,6 +51,14 @@ def mol2_of(smiles):
         "c1ccc(cc1)-c1ccccc1",
         "Clc1ccc(O)cc1",
         "c1cc[nH+]cc1",
+        "COP(=O)([O-])OC",
+        "COP(=O)([O-])[O-]",
+        "O=P([O-])(O)O",
+        "CP(=O)([O-])O",
+        "COP(=O)([O-])OP(=O)([O-])OC",
+        "CS(=O)(=O)[O-]",
+        "c1cc[o+]cc1",
+        "c1ccc2[o+]cccc2c1",
     ],
 )
 def test_rdkit_reads_the_same_molecule(smiles):
