@@ -80,7 +80,7 @@ class _Task:
 
     compute: Compute
     settings: Settings
-    given: dict[str, str]  # as in `Call`
+    typed_options: typed.Options
     folder: Path
 
     def _with_paths(self, run: str, change: Callable[[str], str]) -> Settings:
@@ -100,7 +100,7 @@ class _Task:
 
     def result(self, run: str) -> chargetool.Result:
         inputs = () if self.settings.get("overlap") else (run,)
-        return Call(inputs, self._with_paths(run, str), self.given).result(self.compute)
+        return Call(inputs, self._with_paths(run, str), self.typed_options).result(self.compute)
 
     def request(self, run: str) -> object:
         from chargetool.batch.folder import relative
@@ -128,7 +128,7 @@ def _run(
         raise OptionError("with --mpi the launcher sets the processes", "Drop --jobs.")
     if settings.get("overlap") and not any("{dir}" in str(v) for v in settings.values()):
         raise OptionError("bare matrices would be the same for every run", "Write {dir}/S.npy.")
-    given = typed.given_options()
+    typed_options = typed.Options.current()
     cpus = allowed_cpus(*_ALLOCATION)
     jobs = jobs or max(1, cpus // (threads or 1))
     own_threads = thread_count() if not mpi or "OMP_NUM_THREADS" in os.environ else 1
@@ -144,14 +144,14 @@ def _run(
         if not listed:
             raise OptionError("no run was given", "Name some, or give --from-list.")
         folder = BatchFolder.create(out_dir, method)
-        task = _Task(load_command(method).compute, settings, given, folder.path)
+        task = _Task(load_command(method).compute, settings, typed_options, folder.path)
         if summary and summary != "-":
             named = [path for run in listed for path in task.paths(run)]
             admit_summary(summary, [*named, from_list] if from_list else named)
         chosen = _distinct(listed, folder)
         if shard:
             chosen = chosen[(shard[0] - 1) % shard[1] :: shard[1]]
-        for warning in () if quiet else _summary_warnings(summary, given):
+        for warning in () if quiet else _summary_warnings(summary, typed_options.given):
             console.say("warning", warning)
         folder.remove_leftovers(chosen)
         tally = _Tally(quiet)

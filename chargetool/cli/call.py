@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import chargetool
-from chargetool.cli import options
-from chargetool.errors import OptionError, without_effect
+from chargetool.cli import advice, options, typed
+from chargetool.errors import ChargetoolError, OptionError, without_effect
 
 if TYPE_CHECKING:
     from chargetool.model.result import Result
@@ -22,17 +23,14 @@ _OF_THE_INPUT = ("input_format", "dataset")
 
 
 class Call:
-    """Opens files with the options for reading, and leaves the others in `settings`.
-
-    `given` holds the flag of each setting that the user typed, by the setting's name.
-    """
+    """Opens files with the options for reading, and leaves the others in `settings`."""
 
     def __init__(
-        self, inputs: tuple[str, ...], settings: Settings, given: Mapping[str, str]
+        self, inputs: tuple[str, ...], settings: Settings, typed_options: typed.Options
     ) -> None:
         self.inputs = inputs
         self.settings = dict(settings)
-        self.given = given
+        self._given, self._offered = typed_options.given, typed_options.offered
         self._format, self._dataset = (self.settings.pop(name, None) for name in _OF_THE_INPUT)
         self._units = self._take(*_OF_EVERY_FILE)
         self._matrices = self._take(*options.MATRIX_OPTIONS)
@@ -75,14 +73,24 @@ class Call:
 
     def warnings(self) -> list[str]:
         return [
-            without_effect(self.given[name], reason)
+            without_effect(self._given[name], reason)
             for name, reason in self._idle.items()
-            if name in self.given and name not in self._used
+            if name in self._given and name not in self._used
         ]
 
     def result(self, compute: Compute) -> Result:
-        result = compute(self)
+        with self.advising():
+            result = advice.with_fitted_advice(compute(self), self._offered)
         return replace(result, warnings=(*self.warnings(), *result.warnings))
+
+    @contextmanager
+    def advising(self) -> Iterator[None]:
+        """Fit the remedy of any error to this command."""
+        try:
+            yield
+        except ChargetoolError as error:
+            error.remedy = advice.fitted(error.remedy, self._offered)
+            raise
 
     def _noted(self, run: Run, *passed: str) -> Run:
         """Take over a run's idle options, since another file of the call may use them."""

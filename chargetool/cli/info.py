@@ -29,8 +29,9 @@ def command(inputs: tuple[str, ...], format: str, **reading: Any) -> None:
 
     For the other commands, name what is missing and how to have it written.
     """
-    call = Call(inputs, reading, typed.given_options())
-    found = _describe(call.run())
+    call = Call(inputs, reading, typed.Options.current())
+    with call.advising():
+        found = _describe(call.run())
     for warning in call.warnings():
         console.say("warning", warning)
     with console.standard_output() as stream:

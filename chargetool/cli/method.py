@@ -65,10 +65,11 @@ class MethodCommand(typed.Command):
         if outputs.write_points:
             settings["keep_points"] = True
 
-        given = typed.given_options()
+        typed_options = typed.Options.current()
         with observing(outputs.protect), console.progress(quiet):
-            result = Call(inputs, settings, given).result(self.compute)
-        for warning in () if quiet else (*outputs.warnings(result, given), *result.warnings):
+            result = Call(inputs, settings, typed_options).result(self.compute)
+        warnings = (*outputs.warnings(result, typed_options.given), *result.warnings)
+        for warning in () if quiet else warnings:
             console.say("warning", warning)
         outputs.write(result)
         if strict and not result.passed:

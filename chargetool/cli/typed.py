@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections import Counter
+from dataclasses import dataclass
 
 import click
 
 from chargetool.cli import console
+from chargetool.cli.advice import flags_of
 from chargetool.errors import without_effect
 
 
@@ -30,16 +32,25 @@ def _takes_one_value(param: click.Parameter) -> bool:
     return isinstance(param, click.Option) and not (param.multiple or param.is_flag)
 
 
-def given_options() -> dict[str, str]:
-    """The flag of each option on the running command's line, by the name of its setting."""
-    context = click.get_current_context()
-    return {
-        param.name: _flag(param, context.params[param.name])
-        for param in context.command.params
-        if isinstance(param, click.Option)
-        and param.name in context.params
-        and context.get_parameter_source(param.name) == click.core.ParameterSource.COMMANDLINE
-    }
+@dataclass(frozen=True)
+class Options:
+    """Those of the running command."""
+
+    given: dict[str, str]  # the flag of each that stands on its line, by its setting's name
+    offered: frozenset[str]  # every flag that it takes
+
+    @classmethod
+    def current(cls) -> Options:
+        context = click.get_current_context()
+        typed = click.core.ParameterSource.COMMANDLINE
+        given = {
+            param.name: _flag(param, context.params[param.name])
+            for param in context.command.params
+            if isinstance(param, click.Option)
+            and param.name in context.params
+            and context.get_parameter_source(param.name) == typed
+        }
+        return cls(given, flags_of(context.command))
 
 
 def _flag(option: click.Option, value: object) -> str:

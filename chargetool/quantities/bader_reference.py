@@ -145,8 +145,8 @@ def found_reference(space: GridSpace, notes: Notes) -> Reference:
         notes.warnings.append(
             "The run has no all-electron density, so free atoms' cores were added to define the "
             "basins: good to about 0.05 e, but 0.3 across a polar multiple bond, or beside "
-            "hydrogen at a low cutoff. With VASP, set LAECHG = .TRUE.; else give an all-electron "
-            "density, as in `chargetool bader --reference FILE`."
+            "hydrogen at a low cutoff. With VASP, set LAECHG = .TRUE.. Any all-electron "
+            "density can be given with --reference."
         )
     used = [route for route in by_route if by_route[route]]
     if not used:

@@ -83,8 +83,7 @@ def _open(entry: Format, paths: list[Path], names: tuple[str, ...], options: Rea
     if len(paths) > 1 and not entry.several:
         raise OptionError(
             f"{paths[0]} and {paths[1]} are both {entry.name} inputs",
-            f"{_ONE_RUN} A second grid is given as in "
-            "`chargetool bader n.cube --spin-density s.cube`.",
+            f"{_ONE_RUN} A spin density goes after --spin-density.",
         )
     if options.structure and "structure" not in entry.options:
         raise OptionError(

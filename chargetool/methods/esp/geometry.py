@@ -129,8 +129,7 @@ class Geometry:
             if equations.points <= count + periodic:
                 raise InputError(
                     f"{equations.points} points are too few to fit {count} charges",
-                    "Give ten or more an atom: a finer grid, a larger box, or wider shells "
-                    "(`chargetool esp --shells 1.2 2.4`).",
+                    "Give ten or more an atom: a finer grid or a larger box. Or widen --shells.",
                 )
         self.equations, self._shown = equations, np.concatenate(kept)
         self._points = np.concatenate(points)

@@ -90,7 +90,7 @@ def check_chemistry(charges: Array, system: System, notes: Notes) -> None:
     worst = int(excess.argmax())
     advice = (
         f"A charge of {charges[worst]:+.2f} on {system.name(worst)} is chemically impossible. If "
-        "the potential is in eV or rydberg, give --unit; a buried atom needs --resp."
+        "the potential is in eV or rydberg, give --unit. A buried atom needs --resp."
     )
     notes.check("possible charges", excess[worst], 0, 0.5, advice)
     i, j = system.bonds()

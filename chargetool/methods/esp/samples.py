@@ -56,7 +56,7 @@ def grid_rows(grid: Grid, factor: float, sites: Sites) -> Iterator[Rows]:
     if not mask.any():
         raise InputError(
             "no grid point lies in the shell between the two van der Waals surfaces",
-            "A dense solid has no room for a fit; try smaller --shells."
+            "A dense solid has no room for a fit. Try smaller --shells."
             if grid.periodic
             else "Write the potential in a larger box.",
         )

@@ -215,7 +215,7 @@ def _electron_count(system: System, hardness: Array, orbitals: int) -> float:
         raise InputError(
             f"a total charge of {system.charge or 0:g} leaves {electrons:g} electrons, and the "
             f"orbitals hold 0 to {2 * orbitals}",
-            "Check --charge, --valence and --max-l.",
+            "Check --charge and --valence. Too few shells call for --max-l.",
         )
     return electrons
 

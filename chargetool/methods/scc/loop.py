@@ -94,8 +94,8 @@ class Loop:
         raise ConvergenceError(
             f"the charges did not converge in {self.max_iterations} iterations: they still change "
             f"by {change:.2g} e (at best {best:.2g}), and the tolerance is {self.tolerance:g}",
-            "Try `chargetool scc --temperature 300` if the gap is small, `chargetool scc --mixing "
-            "0.05`, or `chargetool scc --max-iterations 1000`.",
+            "Try --temperature 300 if the gap is small, a smaller --mixing, or more "
+            "--max-iterations.",
         )
 
 
