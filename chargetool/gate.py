@@ -12,21 +12,25 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from chargetool.errors import InputError, OptionError, OutputError
-from chargetool.readers.parsing.files import PathLike, observing, read_head
+from chargetool.readers.parsing.files import PathLike, observing, plain_name, read_head
 from chargetool.reports.files import is_stream
 
 _FORGOTTEN_NAME = "Name another file, or delete this one first. Is a name missing before a glob?"
 
 _SUMMARY_HEADER = re.compile(r'"?input"?([,;\t])"?index"?\1"?symbol')  # also as Excel saves it
-# How our own structure files begin, by their suffixes. Files of these kinds can be inputs too.
-_OWN_EXTXYZ = re.compile(r"\d+\n.*:charge:R:1:initial_charges:R:1.* method=")
-_OWN_STRUCTURES = {
-    ".xyz": _OWN_EXTXYZ,
-    ".extxyz": _OWN_EXTXYZ,
-    ".cif": re.compile(r"data_\w+\n(# The system is isolated.*\n)?_cell_length_a \d+\.\d{8}\n"),
-    ".mol2": re.compile(r"@<TRIPOS>MOLECULE\n\w+ charges\n"),
-    ".pqr": re.compile(r"REMARK   1 \w+ charges and van der Waals radii\n"),
-}
+_SAVED_METHOD = re.compile(r'(?s)\s*\{.*"schema".*?"method": *"(\w+)"')
+# How our other outputs begin. tests/cli/test_gate.py holds these to what the writers write.
+_OWN_STARTS = (
+    r"\d+\n.*:charge:R:1:initial_charges:R:1.* method=",  # extxyz
+    r"data_\w+\n(# The system is isolated.*\n)?_cell_length_a \d+\.\d{8}\n",
+    r"@<TRIPOS>MOLECULE\n\w+ charges\n",
+    r"REMARK   1 \w+ charges and van der Waals radii\n",
+    r" +# +X +Y +Z +CHARGE ",  # ACF.dat
+    r"# x, y and z in angstrom, then",  # points
+    r"[a-z_]+(,\w+)+\n",  # CSV
+    r".*( charges|Charges by method|Energies by atom) of\s",  # the table
+)
+_UNREADABLE = "\0"  # in place of the start of an archive, or of a file that is not ours to read
 
 
 def admit(targets: Sequence[PathLike], inputs: Sequence[PathLike] = ()) -> None:
@@ -67,7 +71,7 @@ def _require_writable(target: PathLike) -> None:
         raise OutputError(
             "cannot be written: its folder is missing or read-only", "Name another place.", target
         )
-    # Renaming would replace it all the same.
+    # A file is replaced by renaming a new one, which its own rights would not prevent.
     if place.exists() and not os.access(place, os.W_OK):
         raise OutputError(
             "cannot be written: the file is write-protected",
@@ -83,8 +87,8 @@ def _start_of(target: PathLike) -> str:
     try:
         with observing(None):
             return read_head(Path(target))[1]
-    except InputError:  # an archive, or not ours to read
-        return "unknown"
+    except InputError:
+        return _UNREADABLE
 
 
 def _refuse_calculation(target: PathLike) -> None:
@@ -98,10 +102,19 @@ def _refuse_calculation(target: PathLike) -> None:
 
 
 def _refuse_sibling(target: PathLike, start: str, inputs: Iterable[PathLike]) -> None:
-    """Refuse somebody's structure file that stands beside an input of its kind: `-o *.xyz`."""
-    suffix = Path(target).suffix.lower()
-    if suffix not in _OWN_STRUCTURES or _OWN_STRUCTURES[suffix].match(start):
+    """Refuse a file that the inputs' glob would match, unless this call may have written it."""
+    alike = [path for path in inputs if _kind_by_name(path) == _kind_by_name(target)]
+    if not alike or any(re.match(pattern, start) for pattern in _OWN_STARTS):
         return
-    if any(Path(path).suffix.lower() == suffix for path in inputs):
-        cause = "this is a structure file like the input, and chargetool did not write it"
-        raise OptionError(cause, _FORGOTTEN_NAME, target)
+    cause = "this file is named like the input, and chargetool did not write it"
+    if saved := _SAVED_METHOD.match(start):
+        if saved[1] == "compare" or not any(_SAVED_METHOD.match(_start_of(p)) for p in alike):
+            return
+        cause = f"this is a saved result of {saved[1]}, like those that are compared"
+    raise OptionError(cause, _FORGOTTEN_NAME, target)
+
+
+def _kind_by_name(path: PathLike) -> str:
+    """The suffix; or the whole name, as of a POSCAR."""
+    name = Path(plain_name(Path(path)).lower())
+    return name.suffix or name.name

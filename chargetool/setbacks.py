@@ -11,7 +11,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-# A setback is the name of a missing package, or this: only another try tells if it has passed.
+# A setback is named by the package that was missing. Any other, such as a lack of memory, has
+# this name, and only another try can tell whether it has passed.
 CIRCUMSTANCE = "circumstance"
 
 _record: ContextVar[set[str] | None] = ContextVar("setbacks", default=None)

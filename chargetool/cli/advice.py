@@ -1,7 +1,7 @@
 """Making a message advise only what the running command takes.
 
 The methods' messages name their own options. `compare` runs a method without most of those, so
-there the advice is to run the method by its own command.
+there each is given with the command that takes it.
 """
 
 from __future__ import annotations
@@ -20,7 +20,8 @@ if TYPE_CHECKING:
     from chargetool.model.result import Result
 
 FLAG = re.compile(r"(?<![\w-])--[a-z]+(?:-[a-z]+)*")
-_SENTENCE_END = re.compile(r"(?<=\.) (?=[A-Z`-])")
+# A call in backticks, which stays as it is; or a flag, perhaps with the value that is advised.
+_OPTION = re.compile(rf"`[^`]*`|(?P<flag>{FLAG.pattern})(?: (?:\d+|auto|bohr|angstrom|ev)\b)?")
 
 
 def flags_of(command: click.Command) -> frozenset[str]:
@@ -37,16 +38,14 @@ def _owner(flag: str) -> str | None:
 
 
 def fitted(text: str, flags: Collection[str]) -> str:
-    """Each sentence that advises another command's option names that command instead."""
-    sentences: list[str] = []
-    for sentence in _SENTENCE_END.split(text):
-        foreign = [flag for flag in FLAG.findall(sentence) if flag not in flags]
-        owner = next(filter(None, map(_owner, foreign)), None)
-        if owner and "`chargetool " not in sentence:
-            sentence = f"`chargetool {owner}` has an option for this, and names it."
-        if sentence not in sentences[-1:]:
-            sentences.append(sentence)
-    return " ".join(sentences)
+    """With the command before each option that is not among `flags`."""
+
+    def with_command(match: re.Match[str]) -> str:
+        flag = match["flag"]
+        owner = _owner(flag) if flag and flag not in flags else None
+        return f"`chargetool {owner} {match[0]}`" if owner else match[0]
+
+    return _OPTION.sub(with_command, text)
 
 
 def with_fitted_advice(result: Result, flags: Collection[str]) -> Result:

@@ -106,7 +106,9 @@ class _Task:
         from chargetool.batch.folder import relative
 
         settings = self._with_paths(run, partial(relative, folder=self.folder))
-        return sorted(item for item in settings.items() if item[1] is not None)
+        # Typed with its default value, one of these can still add a warning to the result.
+        typed_defaults = sorted({"order", "attraction", "shells"} & set(self.typed_options.given))
+        return sorted(item for item in settings.items() if item[1] is not None), typed_defaults
 
 
 def _run(
@@ -151,7 +153,10 @@ def _run(
         chosen = _distinct(listed, folder)
         if shard:
             chosen = chosen[(shard[0] - 1) % shard[1] :: shard[1]]
-        for warning in () if quiet else _summary_warnings(summary, typed_options.given):
+        warnings = _summary_warnings(summary, typed_options.given) + _folder_warnings(
+            out_dir, listed
+        )
+        for warning in () if quiet else warnings:
             console.say("warning", warning)
         folder.remove_leftovers(chosen)
         tally = _Tally(quiet)
@@ -166,11 +171,23 @@ def _run(
 
 
 def _summary_warnings(summary: str | None, given: dict[str, str]) -> list[str]:
+    if summary == "":
+        return [without_effect("summary", "the file's name is empty")]
     if not summary and "energy_unit" in given:
         return [without_effect("energy_unit", "it is for --summary, and JSON stays in hartree")]
     if summary and Path(summary).suffix.lower() in _NOT_CSV:
         return [f"{summary}: a summary is CSV, whatever its suffix."]
     return []
+
+
+def _folder_warnings(out_dir: str, runs: list[str]) -> list[str]:
+    """In `--out-dir */si.save` the first run has become the folder."""
+    from chargetool.readers.detect import holds_run
+
+    folder = Path(out_dir).resolve()
+    if not holds_run(folder) or any(Path(run).resolve().is_relative_to(folder) for run in runs):
+        return []
+    return [f"{out_dir}: this --out-dir holds a calculation. Is a name missing before a glob?"]
 
 
 def _read_list(source: str | None) -> list[str]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -49,6 +49,8 @@ class Outputs:
         own = {f.name: settings.pop(f.name) for f in fields(cls) if f.name in settings}
         if own["output"] == "-":
             own["output"] = None
+        points = own.get("write_points", ())
+        own["write_points"] = tuple("/dev/stdout" if path == "-" else path for path in points)
         own["format"] = format_for(own["output"], own["format"])
         return cls(**own)
 
@@ -76,12 +78,13 @@ class Outputs:
             )
         if self.format in _CHARGE_FORMATS and command == "compare":
             raise InputError(
-                f"a {self.format} file holds one charge for each atom, and this call gives several",
-                f"Choose one scheme, as in `chargetool ddec6 INPUT -o q.{self.format}`.",
+                f"a comparison cannot be written as {self.format}, a format for one scheme",
+                "Choose one scheme, and run its own command on the calculation's files, as in "
+                f"`chargetool ddec6 CHGCAR -o q.{self.format}`.",
                 self.output,
             )
 
-    def warnings(self, result: Result, given: Collection[str]) -> list[str]:
+    def warnings(self, result: Result, given: Mapping[str, str]) -> list[str]:
         """For the given options that shape none of the outputs."""
         idle = {}
         if self.format != "table":
@@ -90,7 +93,27 @@ class Outputs:
             idle["energy_unit"] = "this result holds no energy"
         elif self.format not in ("table", "csv") and not self.plot:
             idle["energy_unit"] = f"the format {self.format} has fixed units"
-        return [without_effect(name, reason) for name, reason in idle.items() if name in given]
+        if not self.plot:
+            idle["plot"] = "the file's name is empty"
+        if self.format in ("cif", "mol2", "pqr"):
+            idle["forces"] = f"the format {self.format} holds no forces"
+        if self.format not in ("table", "json"):
+            idle |= self._unwritten_tables(result)
+        if "fragment_charges" in given:  # the fragments shape the fit
+            idle.pop("fragments", None)
+        return [without_effect(given[name], why) for name, why in idle.items() if name in given]
+
+    def _unwritten_tables(self, result: Result) -> dict[str, str]:
+        """For a format of one table: why each setting that adds another has no effect."""
+        shown = {setting for setting, _, _ in _ADDED_TABLES.get(self.table or "atoms", [])}
+        if self.table == "states":  # which gains the states' make-up
+            shown |= {"by", "fragment_orbitals"}
+        return {
+            needs[0][0]: f"this format holds one table. For that of {table}, write JSON, or CSV "
+            f"with --table {table}"
+            for table, needs in _ADDED_TABLES.items()
+            if table in result.tables and len(needs) == 1 and needs[0][0] not in shown
+        }
 
     def write(self, result: Result) -> None:
         from chargetool.reports.files import atomic_file

@@ -34,7 +34,7 @@ def _takes_one_value(param: click.Parameter) -> bool:
 
 @dataclass(frozen=True)
 class Options:
-    """Those of the running command."""
+    """The options of the running command: those that were typed, and all that it takes."""
 
     given: dict[str, str]  # the flag of each that stands on its line, by its setting's name
     offered: frozenset[str]  # every flag that it takes

@@ -152,6 +152,13 @@ def _identify(path: Path, format: str | None) -> tuple[Format, list[Path]]:
     return (by_both or specific or by_name or [BY_NAME["structure"]])[0], [path]
 
 
+def holds_run(folder: Path) -> bool:
+    try:
+        return bool(_search_folder(folder, None))
+    except InputError:
+        return False
+
+
 def _search_folder(folder: Path, format: str | None) -> tuple[Format, list[Path]]:
     announce(folder)
     try:

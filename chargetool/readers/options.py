@@ -12,7 +12,7 @@ from chargetool.units import BOHR
 _IN_BOHR = {"bohr": 1.0, "angstrom": 1 / BOHR}
 
 _WHY_IDLE = {
-    "dataset": "it picks among the data sets of a cube or XSF file",
+    "dataset": "it is for a cube or XSF file with several data sets",
     "length_unit": "it is for a cube, XSF or structure file",
     "density_unit": "it is for a cube or XSF file",
     "scf_density": "it is for a formatted checkpoint, PySCF or TREXIO file with two densities",
@@ -36,7 +36,7 @@ class ReadOptions:
         if self.structure:  # the unit is then that of the structure file
             used = [*used, "length_unit"]
         return {
-            name: f"{reason}, and this input is none ({label})"
+            name: f"{reason}, not for this input ({label})"
             for name, reason in _WHY_IDLE.items()
             if name not in used and getattr(self, name) != getattr(ReadOptions, name)
         }

@@ -1,6 +1,7 @@
 """A message advises only what the command takes."""
 
 import ast
+import re
 
 import pytest
 
@@ -32,19 +33,29 @@ def test_every_flag_in_any_message_exists():
 
 
 @pytest.mark.parametrize("command", COMMANDS)
-def test_no_message_keeps_another_methods_flag(command):
-    foreign = set().union(*(COMMANDS[name] for name in METHODS)) - COMMANDS[command]
-    for text in (text for text in TEXTS if "`chargetool " not in text):
-        assert not foreign & set(advice.FLAG.findall(advice.fitted(text, COMMANDS[command])))
+def test_each_advised_flag_stands_with_a_command_that_takes_it(command):
+    of_methods = set().union(*(COMMANDS[name] for name in METHODS))
+    for text in TEXTS:
+        fitted = advice.fitted(text, COMMANDS[command])
+        for name, flag in re.findall(r"`chargetool (\w+) (--[\w-]+)", fitted):
+            assert flag in COMMANDS[name]
+        assert bare_flags(fitted) & of_methods <= COMMANDS[command]
+        assert re.sub(r"`(chargetool \w+ )?", "", fitted) == re.sub(
+            r"`(chargetool \w+ )?", "", text
+        )
+
+
+def bare_flags(text):
+    return set(advice.FLAG.findall(re.sub("`[^`]*`", "", text)))
 
 
 def test_the_survey_sends_users_to_the_method_that_has_the_option():
-    cube = SAMPLES / "qe-water" / "density.cube.gz"
-    assert "--reference" in invoke("bader", cube)[2]
-    for call, owner in (([cube], "bader"), ([SAMPLES / "water" / "water.xyz"], "scc")):
-        _, out, err = invoke(*call)
-        assert f"`chargetool {owner}` has an option" in " ".join((out + err).split())
-        assert set(advice.FLAG.findall(out + err)) <= COMMANDS["compare"]
+    cube, xyz = SAMPLES / "qe-water" / "density.cube.gz", SAMPLES / "water" / "water.xyz"
+    assert "with --reference" in invoke("bader", cube)[2]
+    for path, call in ((cube, "bader --reference"), (xyz, "scc --skf")):
+        _, out, err = invoke(path)
+        assert f"`chargetool {call}`" in " ".join((out + err).split())
+        assert bare_flags(out + err) <= COMMANDS["compare"]
 
 
 def test_the_surveys_advice_on_units_can_be_followed(tmp_path):

@@ -6,6 +6,8 @@ import shutil
 from pathlib import Path
 
 import pytest
+from ase.build import molecule
+from ase.io import write
 
 import chargetool
 from tests.support import SAMPLES, invoke, refusal_of, spawn
@@ -40,6 +42,33 @@ def test_our_own_outputs_are_replaced(suffix):
     assert invoke("scc", XYZ, "-o", f"in.{suffix}")[0] == 0
     source = f"in.{suffix}" if suffix in ("xyz", "cif") else XYZ
     assert [invoke("scc", source, "-o", f"q.{suffix}")[0] for _ in range(2)] == [0, 0]
+
+
+@pytest.mark.parametrize("name", ["x.json", "x.pdb", "POSCAR", "x.gen", "x.xyz.gz"])
+def test_a_glob_of_structure_files_of_any_format(name):
+    for folder in "ab":
+        os.mkdir(folder)
+        write(f"{folder}/{name}", molecule("H2O", vacuum=4, pbc=True))
+    before = Path("a", name).read_bytes()
+    call = "scc", "--format", "json", "-o", f"a/{name}", f"b/{name}"
+    assert "missing before a glob" in refusal_of(*call, status=2)
+    assert Path("a", name).read_bytes() == before
+
+
+def test_a_comparison_replaces_no_schemes_result():
+    for method in ("mulliken", "lowdin"):
+        invoke(method, MOLDEN, "-o", f"{method}.json")
+    assert "result of lowdin" in refusal_of(
+        "compare", "-o", "lowdin.json", "mulliken.json", status=2
+    )
+    assert [invoke("compare", "lowdin.json", "-o", "both.json")[0] for _ in range(2)] == [0, 0]
+
+
+@pytest.mark.parametrize("format", ["table", "csv", "json", "extxyz", "cif", "mol2", "pqr", "acf"])
+def test_the_gate_knows_each_of_our_formats(format):
+    source = shutil.copy(SAMPLES / "qe-water" / "density.cube.gz", "in.x")
+    call = "bader", source, "--refine=1", "--format", format, "-o", "out.x"
+    assert [invoke(*call)[0] for _ in range(2)] == [0, 0]
 
 
 def test_a_file_that_an_option_names_is_an_input():

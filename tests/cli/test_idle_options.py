@@ -48,6 +48,18 @@ def test_an_idle_option_changes_no_number_and_is_named(call, idle):
     assert json.loads(out)["atoms"] == json.loads(plain)["atoms"]
 
 
+def test_a_table_that_is_written_nowhere_is_named():
+    call = "mulliken", MOLDEN, "--bonds", "--format", "csv"
+    assert "--bonds has no effect" in invoke(*call)[2]
+    assert invoke(*call, "--table", "bonds")[2] == ""
+
+
+def test_a_batch_forgets_an_idle_option_that_is_dropped():
+    call = "batch", "voronoi", "CHGCAR", "--out-dir=q", "--scheme=sharp"
+    assert "no effect" in spawn(*call, "--order=3").stderr
+    assert "no effect" not in spawn(*call).stderr
+
+
 def test_options_beside_saved_results_are_named():
     invoke("mulliken", MOLDEN, "-o", "q.json")
     (warning,) = result_of("compare", "q.json", "--valence", "O=6")["warnings"]

@@ -19,6 +19,7 @@ from chargetool.readers.structures.ase_formats import READ_FORMATS, read_frames
 
 NAME_ELEMENTS = "Write the elements, as with LAMMPS's `dump_modify element`."
 
+_LIST_FORMATS = "`chargetool formats` lists what is read; --input-format overrides the guess."
 _NAMES_ONLY = ("gromacs", "gromos", "dlp4", "dlp-history")
 _ONE_STRUCTURE = "Choose one occupant for each site, and write that ordered structure."
 
@@ -37,7 +38,7 @@ def read_with_ase(path: Path) -> System:
             suffix = Path(plain_name(path)).suffix[1:].lower()
             kind = "extxyz" if suffix in ("xyz", "extxyz") else filetype(location)
             if kind not in READ_FORMATS:
-                raise ValueError(f"the format {kind} is not read")
+                raise InputError("the format is not known", _LIST_FORMATS, path)
             form = ioformats[kind]
             source: Path | io.IOBase = path.absolute()
             if form.acceptsfd and not form.isbinary:
@@ -53,7 +54,7 @@ def read_with_ase(path: Path) -> System:
     except Exception as error:  # ASE's readers raise anything, AssertionError included
         raise InputError(
             f"the format is not known, and ASE reads no structure from it ({error!r:.120})",
-            "`chargetool formats` lists what is read; --input-format overrides the guess.",
+            _LIST_FORMATS,
             path,
         ) from error
     _require_ordered(atoms)
