@@ -45,10 +45,13 @@ class Ascent:
         peaked = self.nuclear_traps > 0
         self.maxima, self.traps = nuclei[peaked], self.nuclear_traps[peaked]
 
-    def destinations(self, points: Array) -> Array:
-        """For each point, the index of the maximum at which its path ends."""
+    def destinations(self, points: Array, haste: float = 1.0) -> Array:
+        """For each point, the index of the maximum at which its path ends.
+
+        `haste` is the longest step, in usual ones.
+        """
         found, moving = np.full(len(points), -1), np.arange(len(points))
-        pace = np.ones(len(points))  # each path's step, as a share of the usual one
+        pace = np.full(len(points), haste)  # each path's step, as a share of the usual one
         for count in range(_LONGEST_PATH + 1):
             ends = self._trapping(points)
             stalled = (ends < 0) & ((pace < _STALLED) | (count == _LONGEST_PATH))
@@ -57,7 +60,7 @@ class Ascent:
             moving, points, pace = moving[ends < 0], points[ends < 0], pace[ends < 0]
             if not len(moving):
                 break
-            points, pace = self._step(points, pace)
+            points, pace = self._step(points, pace, haste)
         return found
 
     def _uphill(self, points: Array) -> Array:
@@ -67,14 +70,14 @@ class Ascent:
             slopes[flat] = self._nuclei.data[self._nuclei.query(points[flat])[1]] - points[flat]
         return slopes / np.maximum(np.linalg.norm(slopes, axis=1), 1e-300)[:, None]
 
-    def _step(self, points: Array, pace: Array) -> tuple[Array, Array]:
+    def _step(self, points: Array, pace: Array, haste: float) -> tuple[Array, Array]:
         """One step of the midpoint rule. A path that turns sharply stays, and slows down."""
         length = pace * _STEP * np.clip(self._nuclei.query(points)[0], _NEAREST, _FARTHEST)
         first = self._uphill(points)
         second = self._uphill(points + length[:, None] / 2 * first)
         smooth = np.einsum("px,px->p", first, second) > _SHARP_TURN
         moved = points + (length * smooth)[:, None] * second
-        return moved, np.where(smooth, np.minimum(1.5 * pace, 1), pace / 3)
+        return moved, np.where(smooth, np.minimum(1.5 * pace, haste), pace / 3)
 
     def _trapping(self, points: Array) -> Array:
         """The maximum in whose trap each point lies, or -1."""

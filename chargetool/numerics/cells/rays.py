@@ -27,9 +27,12 @@ _SCAN_RATIO = 1.1  # between the radii at which a ray is first looked at
 _SMALLEST_SPHERE = 0.02  # bohr, around a nucleus that is no maximum
 _SPHERE_PANELS = np.array([1e-7, 1e-3, 1e-2, 1e-1, 1])  # in shares of its radius
 _MOST_QUARTERINGS = 6
-# In tolerances per steradian: the electrons in a bracket that places a surface well enough, and
-# those beyond the end of a scan. The errors of the first kind cancel, and these do not.
-_BRACKET, _BEYOND_SCAN = 8.0, 0.2
+# Bisection ends when a bracket holds this many tolerances of electrons per steradian. That can
+# be many, since the errors of neighbouring rays cancel.
+_BRACKET = 8.0
+# A scan ends where the rest of its ray holds this many. These errors add up.
+_BEYOND_SCAN = 0.2
+_SCAN_HASTE = 2.0  # a scan's paths take longer steps; only bisection needs a surface exactly
 _ATOMS_AT_ONCE = 8
 
 
@@ -174,7 +177,7 @@ class RayTracer:
             return self._nuclei[atom[ray]] + r[:, None] * direction[ray]
 
         ray, r = self._scan(atom, place)
-        maximum = self.ascent.destinations(place(ray, r))
+        maximum = self.ascent.destinations(place(ray, r), _SCAN_HASTE)
         first = np.append(True, ray[1:] != ray[:-1])
         found = [(ray[first], self._spheres[atom], maximum[first])]
 
