@@ -18,6 +18,8 @@ from chargetool.quantities.placement import values_at
 _CORE_RADIUS = 1.2  # bohr
 _MARGIN = 3.0  # bohr
 _EXACT_SUM = 3e-3  # electrons
+_PRINTED = 5e-5  # of all electrons, for the digits of a cube's steps and values
+_FINE_FOR_D_SHELLS = 0.15  # bohr
 _LIKE_FREE_ATOM = 0.3  # the most by which a core's density differs from the free atom's, relatively
 _FARTHEST_FLANK = 0.4  # bohr; further out a pseudo-density can be as high
 
@@ -39,7 +41,7 @@ def mended(grid: Grid, count_fits: bool, keep_box: bool) -> Grid | None:
     system, notes = grid.system, grid.notes
     electrons = system.nuclear_charges.sum() - (system.charge or 0)
     # GPAW changes the point nearest to each nucleus so that the sum is exact.
-    sum_is_exact = abs(grid.integral() - electrons) < _EXACT_SUM
+    sum_is_exact = abs(grid.integral() - electrons) < _EXACT_SUM + _PRINTED * electrons
     atoms = _all_electron_atoms(grid, count_fits)
     if sum_is_exact:
         atoms = np.union1d(atoms, _atoms_with_flanks(grid))
@@ -62,6 +64,12 @@ def mended(grid: Grid, count_fits: bool, keep_box: bool) -> Grid | None:
         "by the free atoms': good to about 0.01 e, but 0.05 with a minimal basis or a "
         "relativistic run. The wavefunction (Molden, fchk, checkpoint) needs no such correction."
     )
+    coarse = np.linalg.norm(grid.steps, axis=1).max() > _FINE_FOR_D_SHELLS
+    if sum_is_exact and coarse and system.numbers.max() > 20:
+        notes.warnings.append(
+            "On this grid an atom with d electrons can be 0.03 e off. With GPAW, write the cube "
+            "with gridrefinement=4."
+        )
     return replace(found, system=system.with_valence(valence))
 
 

@@ -115,6 +115,12 @@ def test_a_cube_whose_sum_was_made_exact_at_the_nuclei():
     assert found.settings["cusps"] == "corrected"
     assert found.summary["electrons"] == pytest.approx(10, abs=2e-3)
 
+    row = positions + np.arange(12)[:, None] * cell[0]  # whose printed sum is 3e-5 off
+    many = grid_run(
+        [10] * 12, row, None, cell * [[12], [1], [1]], np.tile(values, (12, 1, 1)) * 1.00003
+    )
+    assert ct.hirshfeld(many).charges == pytest.approx(np.zeros(12), abs=1e-3)
+
 
 @pytest.mark.parametrize(("outer", "is_false"), [((0.35, 0.9), True), ((0.5, 0.5), False)])
 def test_merged_shells_are_named_only_if_separate_ones_fit_better(outer, is_false):
