@@ -97,7 +97,7 @@ def _warn_if_coreless(grid: Grid, reference: Array, notes: Notes) -> None:
     if not len(atoms):
         return
     cores = [plain_core(int(system.numbers[atom]), float(removed[atom])) for atom in atoms]
-    radii = np.array([core.reach(_IN_CORE) for core in cores if core])
+    radii = np.array([core.reach(_IN_CORE) if core else 0.0 for core in cores])
     bare = atoms[on_spheres(grid, reference, atoms, radii).mean(axis=1) < _IN_CORE / 2]
     if len(bare):
         notes.warnings.append(
@@ -145,7 +145,7 @@ def found_reference(space: GridSpace, notes: Notes) -> Reference:
         notes.warnings.append(
             "The run has no all-electron density, so free atoms' cores were added to define the "
             "basins: good to about 0.05 e, but 0.3 across a polar multiple bond, or beside "
-            "hydrogen at a low cutoff. With VASP, set LAECHG = .TRUE.. Any all-electron "
+            "hydrogen at a low cutoff. Set LAECHG = .TRUE. in VASP; any all-electron "
             "density can be given with --reference."
         )
     used = [route for route in by_route if by_route[route]]

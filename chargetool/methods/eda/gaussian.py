@@ -21,6 +21,7 @@ from chargetool.quantities.gaussian import wavefunction as molecule
 
 _FIT_FROM = 50  # basis functions; with fewer the exact integrals cost no more
 _MOST_PRIMITIVES = 30  # of a shell; Slater functions have more, and put exact totals out of reach
+_REPULSION = slice(3, 5)  # the Hartree and exchange rows among `_fields`
 _MISSED_ENERGY = 1e-3  # hartree, times the root of the number of atoms
 _FIT_ERROR = 1e-4  # hartree an atom, in the Hartree or exchange energy
 
@@ -102,8 +103,9 @@ def _check_missed(shares: Shares, request: Request, atoms: int, notes: Notes) ->
     """
     if shares.missed is None:
         return 0.0
-    kinetic, attraction, *others = shares.missed
-    missed = kinetic + request.local_share(attraction, np.zeros(())) + sum(others)
+    kinetic, attraction, semilocal, hartree, exchange = shares.missed
+    local = request.local_share(attraction, np.zeros(()))  # the cores' part is exact
+    missed = kinetic + local + semilocal + hartree + exchange
     allowance = _MISSED_ENERGY * atoms**0.5
     advice = "The rays miss parts of a contorted basin. Another --scheme has no surfaces."
     notes.check("missed energy", missed, 0, allowance, advice, "hartree")
@@ -128,12 +130,12 @@ def _shares(
     if (slater or basis.size >= _FIT_FROM) and can_fit(nuclei.numbers, nuclei.valence):
         repulsion, trial = FittedRepulsion(basis, spins, xc.exact_exchange, nuclei), notes.copy()
         shares = shared(repulsion, trial)
-        fitted, trial.settings["repulsion"] = shares.fields[3:], FITTING_SET
+        fitted, trial.settings["repulsion"] = shares.fields[_REPULSION], FITTING_SET
         if slater:
             trial.remarks.append("The Hartree and exchange energies are fitted, and not checked.")
             return shares, trial
         # Exact totals measure the fit without the program's energy, and take its error out.
-        missed = 0.0 if shares.missed is None else shares.missed[3:]
+        missed = 0.0 if shares.missed is None else shares.missed[_REPULSION]
         errors = repulsion.totals() - fitted.sum(axis=1) - missed
         if np.abs(errors).max() <= _FIT_ERROR * len(nuclei):
             sizes = np.abs(fitted)

@@ -14,6 +14,7 @@ _POOR_FIT = 0.3  # rrms
 _OTHER_TOTAL = 0.4  # e; less than half the way to the next ion
 # Electrons for each atom that may lie among the points, and so be missed. A slab shows 0.03.
 _OUTSIDE_MOLECULE, _OUTSIDE_IN_CRYSTAL = 0.005, 0.05
+_MOST_OUTSIDE_MOLECULE = 0.3  # e, so that a forgotten charge of 1 shows at any size
 _LOOSE_CHARGE = 0.5  # e
 _TYPICAL_MISFIT = 1e-3  # hartree/e: what point charges leave of a real potential
 
@@ -56,7 +57,9 @@ def judge_fit(
 def _check_total(equations: NormalEquations, fitted: Array, periodic: bool, notes: Notes) -> None:
     """The charges add up to the total by constraint. Does the potential ask for that total?"""
     shown, uncertainty = charge_fit.free_total(equations)
-    outside = len(fitted) * (_OUTSIDE_IN_CRYSTAL if periodic else _OUTSIDE_MOLECULE)
+    outside = min(len(fitted) * _OUTSIDE_MOLECULE, _MOST_OUTSIDE_MOLECULE)
+    if periodic:
+        outside = len(fitted) * _OUTSIDE_IN_CRYSTAL
     advice = (
         f"The potential looks like that of total charge {shown:+.1f}. Check --charge, --unit and "
         "the boundary, and that the points lie outside the electrons."
