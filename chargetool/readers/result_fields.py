@@ -36,7 +36,7 @@ def require_sound_fields(document: dict[str, Any]) -> None:
     _require("settings.charge", isinstance(document["settings"].get("charge", 0), int | float))
     for table, rows in document.items():
         for row in rows if is_table(rows) else ():
-            fields = dict(leaves(row))
+            fields = row if table == "checks" else dict(leaves(row))
             _require(table, bool(fields) and fields.keys() >= set(_REQUIRED.get(table, ())))
             for name, value in fields.items():
                 _require(f"{table}.{name}", _fits(table, name, value, len(document["atoms"])))
