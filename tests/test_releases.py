@@ -60,7 +60,8 @@ def names_in(document):
 def test_keys_and_checks_of_every_release_are_still_there(call, monkeypatch):
     monkeypatch.chdir(SAMPLES)
     status, out, err = invoke(*call.split(), "--format", "json")
-    if not HAS_PYSCF and "water/water." in call and call.split()[0] in ("bader", "esp", "eda"):
+    if not HAS_PYSCF and "needs the extra 'gaussian'" in err:
+        assert not call.startswith(("mulliken", "lowdin", "scc"))
         pytest.skip("needs the extra 'gaussian'")
     assert status == 0, err
     promised = {name for calls in RELEASES.values() for name in calls.get(call, "").split("|")}
