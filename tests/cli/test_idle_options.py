@@ -74,8 +74,8 @@ def test_only_the_last_of_a_repeated_option_counts_and_the_other_is_named(tmp_pa
 
 
 def test_an_option_that_a_further_file_uses_is_not_idle():
-    found = result_of("mulliken", MOLDEN, "--fragment-orbitals", MOLDEN, "--dataset", "1")
-    assert any("--dataset has no effect" in text for text in found["warnings"])
+    found = result_of("mulliken", MOLDEN, "--fragment-orbitals", MOLDEN, "--scf-density")
+    assert any("--scf-density has no effect" in text for text in found["warnings"])
     found = result_of("bader", SAMPLES / "qe-water", "--reference", CUBE, "--length-unit", "bohr")
     assert not any("no effect" in text for text in found["warnings"])
 
