@@ -75,7 +75,7 @@ def test_an_anions_far_tail_stays_with_it(method, tmp_path):
 
 def test_electrons_in_a_vacuum_go_to_the_nearest_atoms_in_equal_parts():
     cell, shape = np.diag([6.0, 6.0, 60.0]), (20, 20, 200)
-    positions = np.array([[3.0, 3, 3], [3, 3, 6], [3, 3, 9]])
+    positions = np.array([[3.0, 3, -6], [3, 3, 6], [3, 3, 18]])
     values = model_density(positions, [1, 1, 1], cell, shape)
     plain = ct.hirshfeld(grid_run([1, 1, 1], positions, [1, 1, 1], cell, values))
     values[:, :, 120] += 0.2 / (400 * 0.3**3)  # a sheet half way between the slab and its image

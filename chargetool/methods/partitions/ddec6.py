@@ -6,7 +6,6 @@ over one shell.
 
 from __future__ import annotations
 
-from functools import cached_property
 from itertools import count
 
 import numpy as np
@@ -27,7 +26,6 @@ from chargetool.methods.results import Fragments
 from chargetool.model.notes import Notes
 from chargetool.model.result import Result
 from chargetool.model.run import Run
-from chargetool.numerics.lattices.images import pairs_within
 from chargetool.quantities.atoms.ddec_ions import (
     FLOOR,
     RADII,
@@ -84,30 +82,6 @@ def _raised(tables: Array, buried: Array) -> Array:
     return raised
 
 
-class _ScalingSharing(Sharing):
-    """Chargemol scales all populations to make up for what lies beyond its 5 angstrom.
-
-    Here only the atoms within that distance of the nearest one are scaled. In a small molecule
-    that is the same, and no electron goes to an atom far away.
-    """
-
-    def unclaimed(self, total: Array, populations: Array, field: Array) -> Array:
-        nearest = super().unclaimed(total, populations, field)
-        if not nearest.any():
-            return nearest
-        (i, j), sizes = self._neighbours, np.abs(populations) + 1e-30
-        per_size = nearest / np.bincount(i, sizes[j])
-        return sizes * np.bincount(j, per_size[i])
-
-    @cached_property
-    def _neighbours(self) -> tuple[Array, Array]:
-        """Ordered pairs, each atom with itself among them."""
-        system = self.samples.system
-        i, j, _ = pairs_within(system.positions, system.cell, Ddec6.reach)
-        own = np.arange(len(system))
-        return np.append(i, own), np.append(j, own)
-
-
 class Ddec6(Stockholder):
     reach = len(RADII) * SHELL_WIDTH
 
@@ -120,7 +94,7 @@ class Ddec6(Stockholder):
                 c: with_count(c(RADII), c.moment()) if c else 0 * RADII for c in set(samples.cores)
             }
             cores = on_bins(np.array([own[core] for core in samples.cores]), radii)
-        sharing = _ScalingSharing(samples, cores)
+        sharing = Sharing(samples, cores)
         self._shells = shells = Shells.of(sharing)
         done = count(1)
 

@@ -12,6 +12,7 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
@@ -22,9 +23,11 @@ from chargetool.methods.partitions.interface import Partition, Shares
 from chargetool.model.notes import Notes
 from chargetool.numerics.algebra.mixing import Anderson
 from chargetool.numerics.cells.nearest import nearest_shares
+from chargetool.numerics.lattices.images import pairs_within
 from chargetool.quantities.samples import Samples, grid_samples, molecule_samples
 from chargetool.quantities.spaces import GridSpace, PointFields
 from chargetool.runtime import report_progress
+from chargetool.units import BOHR
 
 if TYPE_CHECKING:
     from chargetool.quantities.gaussian.wavefunction import MolecularSpace
@@ -33,6 +36,7 @@ SETTLED = 1e-5  # e
 MOST_STEPS = 500
 _FLOOR = np.float32(1e-25)  # of the sum of pro-atoms
 _NEGLIGIBLE = 1e-7  # of a field, summed over all points beyond the pro-atoms
+_NEIGHBOURHOOD = 5 / BOHR  # around the atom nearest to a point beyond the pro-atoms
 _UNCLAIMED = 0.05  # electrons beyond all pro-atoms that are worth a warning
 
 
@@ -70,19 +74,31 @@ class Sharing:
         return Division(tables, total, ratio, radial, populations, float(unclaimed.sum()))
 
     def unclaimed(self, total: Array, populations: Array, field: Array) -> Array:
-        """(atoms,): a field where the pro-atoms' `total` vanishes, given to the nearest atoms.
+        """(atoms,): the shares of a field where the pro-atoms' `total` vanishes.
 
-        A scheme that does otherwise may go by the `populations`.
+        Each point's goes to the nearest atom and that atom's neighbours, by their populations. In
+        a small molecule that is Chargemol's scaling of all atoms; none goes to an atom far away.
         """
         system, points = self.samples.system, np.flatnonzero(total <= _FLOOR)
         amounts = field[points] * np.broadcast_to(self.samples.weights, total.shape)[points]
-        by_atom = np.zeros(len(system))
-        if np.abs(amounts).sum() > _NEGLIGIBLE:
-            if self._nearest is None or not np.array_equal(self._nearest[0], points):
-                places, nuclei = self.samples.places(points), system.positions[~system.ghosts]
-                self._nearest = points, nearest_shares(places, nuclei, system.cell)
-            by_atom[~system.ghosts] = self._nearest[1] @ amounts
-        return by_atom
+        nearest = np.zeros(len(system))
+        if np.abs(amounts).sum() <= _NEGLIGIBLE:
+            return nearest
+        if self._nearest is None or not np.array_equal(self._nearest[0], points):
+            places, nuclei = self.samples.places(points), system.positions[~system.ghosts]
+            self._nearest = points, nearest_shares(places, nuclei, system.cell)
+        nearest[~system.ghosts] = self._nearest[1] @ amounts
+        (i, j), sizes = self._neighbours, np.abs(populations) + 1e-30
+        per_size = nearest / np.bincount(i, sizes[j])
+        return sizes * np.bincount(j, per_size[i])
+
+    @cached_property
+    def _neighbours(self) -> tuple[Array, Array]:
+        """Ordered pairs, each atom with itself among them."""
+        system = self.samples.system
+        i, j, _ = pairs_within(system.positions, system.cell, _NEIGHBOURHOOD)
+        own = np.arange(len(system))
+        return np.append(i, own), np.append(j, own)
 
     def charges(self, division: Division) -> Array:
         return self.samples.system.valence - division.populations
