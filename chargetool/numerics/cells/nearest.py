@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.spatial import KDTree
 
 from chargetool.arrays import Array
 from chargetool.numerics.lattices.images import integer_box
@@ -15,6 +14,8 @@ _TIE = 1e-6  # bohr
 
 def nearest_shares(points: Array, centres: Array, cell: Array | None) -> csr_array:
     """(centres, points): 1 for each point's nearest centre, or equal parts where several tie."""
+    from scipy.spatial import KDTree
+
     count = len(centres)
     if cell is not None:
         from ase.geometry import minkowski_reduce
