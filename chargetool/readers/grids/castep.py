@@ -5,7 +5,6 @@ from __future__ import annotations
 import io
 import math
 import re
-import warnings
 from dataclasses import replace
 from pathlib import Path
 
@@ -22,6 +21,7 @@ from chargetool.readers.parsing.elements import require_element
 from chargetool.readers.parsing.files import COPY_AGAIN, find, plain_name, read_text
 from chargetool.readers.parsing.lines import LineReader, open_lines
 from chargetool.readers.parsing.numbers import parse_number, parse_words
+from chargetool.readers.structures.ase_formats import read_frames
 from chargetool.readers.structures.plain import read_structure
 from chargetool.units import BOHR
 
@@ -104,14 +104,9 @@ def _in_cell(system: System, cell: Array, source: Path) -> System:
 
 
 def _from_input(source: Path) -> System:
-    from ase.io.castep import read_castep_cell
-
     text = io.StringIO(read_text(source))
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            # Without the tolerance ASE would look for a castep program, and run it.
-            atoms = read_castep_cell(text, calculator_args={"keyword_tolerance": 3})
+        (atoms,) = read_frames(text, "castep-cell")
     except Exception as error:  # ASE's readers raise anything
         raise InputError(
             f"ASE reads no atoms from it ({error!r:.120})", COPY_AGAIN, source
