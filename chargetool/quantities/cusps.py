@@ -13,7 +13,7 @@ from chargetool.arrays import Array
 from chargetool.model.grid import Grid
 from chargetool.numerics.atoms.spherical import RadialDensity
 from chargetool.numerics.grids.spheres import Sphere, add_radial
-from chargetool.quantities.placement import values_at
+from chargetool.quantities.placement import nearest_indices, values_at
 
 _CORE_RADIUS = 1.2  # bohr
 _MARGIN = 3.0  # bohr
@@ -26,14 +26,9 @@ _FARTHEST_FLANK = 0.4  # bohr; further out a pseudo-density can be as high
 
 def _nearest_points(grid: Grid) -> tuple[Array, Array]:
     """The values at the grid points nearest to the nuclei, and the distances to them."""
-    fractional = (grid.system.positions - grid.origin) @ np.linalg.inv(grid.steps)
-    index = np.rint(fractional).astype(int)
-    shape = np.array(grid.values.shape)
-    if not grid.periodic:
-        index = np.clip(index, 0, shape - 1)
-    return grid.values[tuple((index % shape).T)], np.linalg.norm(
-        (fractional - index) @ grid.steps, axis=1
-    )
+    positions = grid.system.positions
+    places = grid.origin + nearest_indices(grid, positions) @ grid.steps
+    return values_at(grid, grid.values, positions), np.linalg.norm(positions - places, axis=1)
 
 
 def mended(grid: Grid, count_fits: bool, keep_box: bool) -> Grid | None:

@@ -6,6 +6,7 @@ import numpy as np
 
 from chargetool.arrays import Array
 from chargetool.model.grid import Grid
+from chargetool.numerics.atoms.configurations import NOBLE_GASES
 from chargetool.numerics.lattices.images import fibonacci_sphere
 
 _DIRECTIONS = fibonacci_sphere(40)
@@ -17,11 +18,15 @@ _LOPSIDED = 0.8
 _EMPTY = 2e-3  # e/bohr^3
 
 
+def nearest_indices(grid: Grid, points: Array) -> Array:
+    """Of the grid points nearest to points (..., 3). In a cell they may be a periodic image's."""
+    index = np.rint((points - grid.origin) @ np.linalg.inv(grid.steps)).astype(int)
+    return index if grid.periodic else index.clip(0, np.array(grid.values.shape) - 1)
+
+
 def values_at(grid: Grid, values: Array, points: Array) -> Array:
     """Of an array like the grid's, the values nearest to points (..., 3)."""
-    index = np.rint((points - grid.origin) @ np.linalg.inv(grid.steps)).astype(int)
-    shape = np.array(values.shape)
-    index = index % shape if grid.periodic else index.clip(0, shape - 1)
+    index = nearest_indices(grid, points) % values.shape
     return values[tuple(np.moveaxis(index, -1, 0))]
 
 
@@ -52,5 +57,5 @@ def warn_if_misplaced(grid: Grid) -> None:
 
 def _group_valence(numbers: Array) -> Array:
     """The electrons beyond the last noble gas."""
-    gases = np.array([0, 2, 10, 18, 36, 54, 86])
+    gases = np.array(NOBLE_GASES)
     return numbers - gases[(np.searchsorted(gases, numbers) - 1).clip(0)]

@@ -11,13 +11,13 @@ from chargetool.model.gaussian import GaussianWavefunction
 from chargetool.model.notes import Notes
 from chargetool.model.points import Points
 from chargetool.model.system import SAME_PLACE, System
+from chargetool.numerics.atoms.configurations import NOBLE_GASES
 from chargetool.numerics.lattices.images import distances, images_near
 from chargetool.quantities.gaussian.molecular_potential import molecular_potential
 from chargetool.units import BOHR, PER_HARTREE
 
 _SAMPLE = 200  # points
 _NEAREST, _FARTHEST = 0.7, 2.2  # van der Waals radii, for the point that is closest to an atom
-_NOBLE_GASES = np.array([0, 2, 10, 18, 36, 54, 86, 118])
 
 
 def _sample(values: Array) -> Array:
@@ -76,8 +76,9 @@ def compare_with_wavefunction(points: Points, found: GaussianWavefunction, notes
 
 def _charge_range(numbers: Array) -> tuple[Array, Array]:
     """What an atom can gain or lose: up to a closed shell, and less in the first two rows."""
-    row = np.searchsorted(_NOBLE_GASES, numbers).clip(1)
-    outer, missing = numbers - _NOBLE_GASES[row - 1], _NOBLE_GASES[row] - numbers
+    gases = np.array(NOBLE_GASES)
+    row = np.searchsorted(gases, numbers).clip(1)
+    outer, missing = numbers - gases[row - 1], gases[row] - numbers
     gain = np.clip(missing, 1, 4)
     return -gain, np.where(row > 2, np.minimum(outer, 8), np.minimum(outer, gain))
 

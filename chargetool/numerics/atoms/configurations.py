@@ -8,7 +8,7 @@ Configuration = dict[Shell, float]  # electrons
 _MADELUNG = sorted(
     ((n, l) for n in range(1, 9) for l in range(min(n, 4))), key=lambda s: (sum(s), s)
 )
-_NOBLE_GASES = (0, 2, 10, 18, 36, 54, 86, 118)
+NOBLE_GASES = (0, 2, 10, 18, 36, 54, 86, 118)
 # From which shell to which, and the elements that move one electron (two if listed twice).
 _MOVES = {
     ((4, 0), (3, 2)): (24, 29),
@@ -55,7 +55,7 @@ def ground_state(number: float, charge: int = 0) -> Configuration:
     for (source, target), elements in _MOVES.items():
         found = moved(found, source, target, elements.count(number))
     for left in range(number, number - charge, -1):
-        closed = _in_madelung_order(max(gas for gas in _NOBLE_GASES if gas < left))
+        closed = _in_madelung_order(max(gas for gas in NOBLE_GASES if gas < left))
         shell = max(shell for shell in found if shell not in closed and found[shell])
         found[shell] -= 1
     for _ in range(-charge):
