@@ -23,7 +23,7 @@ FAILED, WRONG_CALL, INTERRUPTED, TERMINATED = 1, 2, 130, 143
 
 
 def load_command(name: str) -> Any:
-    return importlib.import_module(f"chargetool.cli.{name}").command
+    return importlib.import_module(f"chargetool.cli.commands.{name}").command
 
 
 class Suggesting(click.Group):

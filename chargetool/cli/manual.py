@@ -10,8 +10,8 @@ from pathlib import Path
 
 import click
 
-from chargetool.cli.batch import BATCH_OPTIONS
-from chargetool.cli.formats import feeds
+from chargetool.cli.commands.batch import BATCH_OPTIONS
+from chargetool.cli.commands.formats import feeds
 from chargetool.cli.main import COMMANDS, cli, load_command
 from chargetool.methods.table import METHODS
 from chargetool.readers.table import FORMATS

@@ -195,7 +195,7 @@ def test_extxyz_gives_ase_the_energy(call, tmp_path):
 
 
 def test_cpus_follow_a_quota_and_torque(tmp_path, monkeypatch):
-    from chargetool.cli.batch import _ALLOCATION
+    from chargetool.cli.commands.batch import _ALLOCATION
 
     (tmp_path / "own").write_text("0::/job/step\n")
     (tmp_path / "job" / "step").mkdir(parents=True)

@@ -1,0 +1,1 @@
+"""A module for each subcommand, named like it. Each defines `command`."""
