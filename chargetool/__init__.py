@@ -18,12 +18,12 @@ from chargetool.version import __version__
 
 if TYPE_CHECKING:
     from chargetool.calculator import SccCalculator
-    from chargetool.methods.compare import compare
+    from chargetool.methods.across.compare import compare
     from chargetool.methods.eda.analysis import eda
     from chargetool.methods.esp.fit import esp
-    from chargetool.methods.partitions.bader import bader
+    from chargetool.methods.partitions.bader.scheme import bader
     from chargetool.methods.partitions.cm5 import cm5
-    from chargetool.methods.partitions.ddec6 import ddec6
+    from chargetool.methods.partitions.ddec6.scheme import ddec6
     from chargetool.methods.partitions.hirshfeld import hirshfeld
     from chargetool.methods.partitions.mbis import mbis
     from chargetool.methods.partitions.voronoi import voronoi
@@ -75,7 +75,7 @@ _HOMES = {
     "Result": "model.result",
     "Run": "model.run",
     "SccCalculator": "calculator",
-    "compare": "methods.compare",
+    "compare": "methods.across.compare",
     "plot": "saving",
     "read": "readers.detect",
     "read_matrices": "readers.dumps.run",

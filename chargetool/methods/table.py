@@ -98,11 +98,11 @@ METHODS = {
             "Verstraelen et al., J. Chem. Theory Comput. 12, 3894 (2016)",
         ),
         Method(
-            "ddec6", "partitions.ddec6", "DDEC6 charges", _DENSITY,
+            "ddec6", "partitions.ddec6.scheme", "DDEC6 charges", _DENSITY,
             "Manz and Gabaldon Limas, RSC Adv. 6, 47771 (2016)",
         ),
         Method(
-            "bader", "partitions.bader", "Bader charges", _DENSITY,
+            "bader", "partitions.bader.scheme", "Bader charges", _DENSITY,
             "Bader, Atoms in Molecules: A Quantum Theory (Oxford, 1990)",
             {"refine": "Yu and Trinkle, J. Chem. Phys. 134, 064111 (2011)"},
         ),

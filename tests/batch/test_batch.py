@@ -21,7 +21,7 @@ from chargetool.batch import pools as batch
 from chargetool.batch.folder import BatchFolder
 from chargetool.errors import MissingExtraError, import_extra
 from chargetool.limits import require_memory
-from chargetool.methods.survey import survey
+from chargetool.methods.across.survey import survey
 from chargetool.readers.run_list import parse_run_list
 from tests.readers.test_cube import DENSITY, POSITIONS, STEPS
 from tests.support import SAMPLES, TOOL, column, result_of, spawn, write_cube
@@ -216,7 +216,7 @@ def test_a_result_in_which_a_scheme_lacked_memory_is_computed_again(shortage, mo
 
     job = batch.Job(compute, len, BatchFolder.create("out", "compare"))
     with monkeypatch.context() as patched:
-        patched.setattr("chargetool.methods.partitions.bader.bader", starved)
+        patched.setattr("chargetool.methods.partitions.bader.scheme.bader", starved)
         assert "charges_bader" not in job(RUNS[0]).columns
     assert "charges_bader" in job(RUNS[0]).columns
     assert job(RUNS[0]).state == "skipped"

@@ -4,7 +4,7 @@ import numpy as np
 from pyscf import gto
 
 import chargetool
-from chargetool.methods.survey import survey
+from chargetool.methods.across.survey import survey
 from tests.benchmarks.measure import report
 from tests.support import SAMPLES, WATER
 

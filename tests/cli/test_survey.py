@@ -7,8 +7,8 @@ import shutil
 import pytest
 
 import chargetool as ct
+from chargetool.methods.across.survey import survey
 from chargetool.methods.partitions import mbis
-from chargetool.methods.survey import survey
 from chargetool.model.run import DENSITY
 from chargetool.quantities import samples
 from chargetool.runtime import listening

@@ -215,6 +215,6 @@ def test_a_maximum_just_off_a_hydrogen_is_that_hydrogens(tmp_path):
 
 @needs_pyscf
 def test_the_basin_sum_fails_where_rays_end_too_soon(tmp_path, monkeypatch):
-    monkeypatch.setattr("chargetool.methods.partitions.bader_rays._FADED", 1e-2)
+    monkeypatch.setattr("chargetool.methods.partitions.bader.by_rays._FADED", 1e-2)
     found = basins_of(tmp_path, "Na 0 0 0", "aug-cc-pvdz", charge=-1)
     assert [check.name for check in found.checks if not check.passed] == ["basin sum"]

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import chargetool as ct
-from chargetool.methods.partitions import ddec6
+from chargetool.methods.partitions.ddec6 import scheme as ddec6
 from chargetool.model.run import PLANE_WAVES, WAVEFUNCTION
 from tests import program_writers
 from tests.methods.test_espresso import copy_without, edit

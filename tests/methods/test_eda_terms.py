@@ -10,7 +10,7 @@ import pytest
 
 import chargetool as ct
 from chargetool.methods.eda import gaussian
-from chargetool.methods.partitions.bader import Bader
+from chargetool.methods.partitions.bader.scheme import Bader
 from chargetool.model.notes import Notes
 from chargetool.quantities.spaces import density_space
 from tests.methods.test_espresso import RUNS, WATER, copy_without, edit

@@ -12,7 +12,7 @@ from chargetool.cli.values import Parsed
 from chargetool.methods.table import METHODS
 
 if TYPE_CHECKING:
-    from chargetool.methods.survey import Survey
+    from chargetool.methods.across.survey import Survey
 
 _CHOICES = [name for name in METHODS if name != "eda"]
 
@@ -25,7 +25,7 @@ def _methods(text: str) -> tuple[str, ...]:
 
 
 def _survey(call: Call) -> Survey:
-    from chargetool.methods.survey import survey
+    from chargetool.methods.across.survey import survey
 
     names = call.settings.pop("methods") or ()
     call.open_setting("spin_density")
@@ -38,7 +38,7 @@ def _survey(call: Call) -> Survey:
 
 
 def compute(call: Call) -> chargetool.Result:
-    from chargetool.methods.survey import Survey
+    from chargetool.methods.across.survey import Survey
     from chargetool.readers.results import is_result
 
     fragments = call.settings.pop("fragments")

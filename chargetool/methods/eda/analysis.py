@@ -13,7 +13,7 @@ from chargetool.methods.eda import gaussian as eda_gaussian
 from chargetool.methods.eda import grids as eda_grids
 from chargetool.methods.eda import plane_waves as eda_plane_waves
 from chargetool.methods.eda.terms import ATOMIC_TERMS, TERMS, Decomposition, Request
-from chargetool.methods.partitions.bader import Bader
+from chargetool.methods.partitions.bader.scheme import Bader
 from chargetool.methods.partitions.cells import CellPartition
 from chargetool.methods.partitions.hirshfeld import Hirshfeld
 from chargetool.methods.partitions.interface import Partition

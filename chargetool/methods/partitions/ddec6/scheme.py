@@ -11,8 +11,8 @@ from itertools import count
 import numpy as np
 
 from chargetool.arrays import Array
-from chargetool.methods.partitions.ddec_shells import Shells, on_bins
-from chargetool.methods.partitions.ddec_spin import spin_moments
+from chargetool.methods.partitions.ddec6.shells import Shells, on_bins
+from chargetool.methods.partitions.ddec6.spin import spin_moments
 from chargetool.methods.partitions.hirshfeld import mixed_ions
 from chargetool.methods.partitions.interface import partition_result
 from chargetool.methods.partitions.stockholder import (

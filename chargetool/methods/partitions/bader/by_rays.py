@@ -7,7 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from chargetool.arrays import Array
-from chargetool.methods.partitions.bader_grid import warn_of_missing_maxima, warn_of_stray_electrons
+from chargetool.methods.partitions.bader.on_grid import (
+    warn_of_missing_maxima,
+    warn_of_stray_electrons,
+)
 from chargetool.methods.partitions.interface import Shares
 from chargetool.model.notes import Notes
 from chargetool.model.system import System

@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from chargetool.arrays import Array
-from chargetool.methods.partitions.ddec_shells import Shells, on_bins
+from chargetool.methods.partitions.ddec6.shells import Shells, on_bins
 from chargetool.methods.partitions.stockholder import Division, Sharing
 from chargetool.numerics.cells.pairs import Pairs
 from chargetool.runtime import tracked

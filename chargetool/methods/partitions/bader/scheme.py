@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from chargetool.arrays import Array
 from chargetool.errors import OptionError
-from chargetool.methods.partitions.bader_grid import grid_basins
+from chargetool.methods.partitions.bader.on_grid import grid_basins
 from chargetool.methods.partitions.interface import Partition, Shares, partition_result
 from chargetool.methods.results import Fragments
 from chargetool.model.notes import Notes
@@ -84,7 +84,7 @@ class Bader(Partition):
     def _on_molecule(
         self, space: MolecularSpace, notes: Notes, fields: PointFields | None
     ) -> Shares:
-        from chargetool.methods.partitions.bader_rays import molecule_basins
+        from chargetool.methods.partitions.bader.by_rays import molecule_basins
 
         if self.needs_own_box or self.refine:
             raise OptionError("--reference files and --refine go with a grid", "Drop them.")

@@ -1,0 +1,1 @@
+"""Bader's basins, on a grid or around a wavefunction."""

@@ -1,0 +1,1 @@
+"""DDEC6 charges and spin moments."""
