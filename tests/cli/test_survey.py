@@ -10,7 +10,7 @@ import chargetool as ct
 from chargetool.methods.across.survey import survey
 from chargetool.methods.partitions import mbis
 from chargetool.model.run import DENSITY
-from chargetool.quantities import samples
+from chargetool.quantities.densities import paired as samples
 from chargetool.runtime import listening
 from tests.methods.model_runs import water_crystal
 from tests.methods.test_espresso import RUNS

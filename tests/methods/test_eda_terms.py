@@ -12,7 +12,7 @@ import chargetool as ct
 from chargetool.methods.eda import gaussian
 from chargetool.methods.partitions.bader.scheme import Bader
 from chargetool.model.notes import Notes
-from chargetool.quantities.spaces import density_space
+from chargetool.quantities.densities.prepared import density_space
 from tests.methods.test_espresso import RUNS, WATER, copy_without, edit
 from tests.support import SAMPLES, column, needs_pyscf, refusal_of, result_of
 

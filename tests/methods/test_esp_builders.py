@@ -13,7 +13,7 @@ from chargetool.model.points import Points
 from chargetool.model.run import WAVEFUNCTION
 from chargetool.model.system import System
 from chargetool.numerics.lattices.images import distances, fibonacci_sphere
-from chargetool.quantities.gaussian import molecular_potential as potential
+from chargetool.quantities.potentials import molecule as potential
 from tests.support import BOHR, CASES, SAMPLES, column, needs_pyscf, refusal_of, result_of
 
 

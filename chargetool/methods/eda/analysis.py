@@ -20,7 +20,7 @@ from chargetool.methods.partitions.interface import Partition
 from chargetool.methods.results import Fragments, component_columns, make_result
 from chargetool.model.result import Result
 from chargetool.model.run import AUGMENTED, PLANE_WAVES, WAVEFUNCTION, Run
-from chargetool.quantities.gaussian.wavefunction import require_no_grid_options
+from chargetool.quantities.densities.molecule import require_no_grid_options
 from chargetool.quantities.valence import ByAtom
 
 

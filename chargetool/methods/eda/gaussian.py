@@ -17,7 +17,7 @@ from chargetool.numerics.atoms.functionals import Functional
 from chargetool.numerics.gaussians.fitting import FITTING_SET, can_fit
 from chargetool.numerics.gaussians.integrals import CartesianBasis
 from chargetool.numerics.lattices.images import distances
-from chargetool.quantities.gaussian import wavefunction as molecule
+from chargetool.quantities.densities import molecule
 
 _FIT_FROM = 50  # basis functions; with fewer the exact integrals cost no more
 _MOST_PRIMITIVES = 30  # of a shell; Slater functions have more, and put exact totals out of reach

@@ -14,8 +14,8 @@ from chargetool.model.run import DENSITY, FIELD, Run
 from chargetool.numerics.grids.fields import hartree_potential, xc_energy_density
 from chargetool.quantities import valence as cores
 from chargetool.quantities.boundary import with_boundary
-from chargetool.quantities.density import companion_values, prepared_density
-from chargetool.quantities.spaces import GridSpace
+from chargetool.quantities.densities.checked_grid import companion_values, prepared_density
+from chargetool.quantities.densities.prepared import GridSpace
 
 
 def decompose(

@@ -21,11 +21,11 @@ from chargetool.model.run import DENSITY, FOURIER_DENSITY, PLANE_WAVES, WAVES, R
 from chargetool.numerics.atoms.functionals import Functional, functional, pbe_exchange
 from chargetool.numerics.grids.fields import gradient_squares, resampled, xc_energy_density
 from chargetool.quantities import valence as cores
+from chargetool.quantities.densities.prepared import GridSpace
 from chargetool.quantities.plane_waves.atomic_waves import AtomicWaves, inner_products, wave_chunks
 from chargetool.quantities.plane_waves.ionic_fields import IonicFields
 from chargetool.quantities.plane_waves.projections import MOVED_ON, require_sampled_zone
 from chargetool.quantities.plane_waves.wave_projector import plain_norms, require_normalised
-from chargetool.quantities.spaces import GridSpace
 from chargetool.runtime import tracked
 
 _EMPTY = 1e-12  # occupation

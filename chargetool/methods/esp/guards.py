@@ -13,7 +13,7 @@ from chargetool.model.points import Points
 from chargetool.model.system import SAME_PLACE, System
 from chargetool.numerics.atoms.configurations import NOBLE_GASES
 from chargetool.numerics.lattices.images import distances, images_near
-from chargetool.quantities.gaussian.molecular_potential import molecular_potential
+from chargetool.quantities.potentials.molecule import molecular_potential
 from chargetool.units import BOHR, PER_HARTREE
 
 _SAMPLE = 200  # points

@@ -18,11 +18,11 @@ from chargetool.model.run import (
     WAVEFUNCTION,
     Run,
 )
-from chargetool.quantities import potential as potential_grid
 from chargetool.quantities import valence as cores
 from chargetool.quantities.bond_lengths import warn_of_impossible_bonds
-from chargetool.quantities.gaussian import wavefunction as molecule
-from chargetool.quantities.gaussian.molecular_potential import molecular_potential
+from chargetool.quantities.densities import molecule
+from chargetool.quantities.potentials import grid as potential_grid
+from chargetool.quantities.potentials.molecule import molecular_potential
 
 
 class PotentialSource:

@@ -18,12 +18,12 @@ from chargetool.numerics.algebra.matrices import group_sums
 from chargetool.numerics.cells.becke import Cells
 from chargetool.numerics.cells.grid_sums import integrate_cells
 from chargetool.numerics.cells.scattered import screened_weights
-from chargetool.quantities.spaces import FINE_GRID, SHARP_GRID, GridSpace, PointFields
+from chargetool.quantities.densities.prepared import FINE_GRID, SHARP_GRID, GridSpace, PointFields
 from chargetool.runtime import map_threads
 
 if TYPE_CHECKING:
     from chargetool.numerics.gaussians.quadrature import Quadrature
-    from chargetool.quantities.gaussian.wavefunction import MolecularSpace
+    from chargetool.quantities.densities.molecule import MolecularSpace
 
 _HIGHEST_ORDER = 50  # the cells are sharp to rounding long before
 _RESOLVED_ORDER = 4  # by the usual atom-centred grids

@@ -21,7 +21,7 @@ from chargetool.model.result import Result
 from chargetool.model.run import Run
 from chargetool.model.system import System
 from chargetool.numerics.lattices.images import pair_blocks
-from chargetool.quantities.samples import Samples
+from chargetool.quantities.densities.paired import Samples
 from chargetool.quantities.valence import ByAtom
 from chargetool.units import BOHR
 

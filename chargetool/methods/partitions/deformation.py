@@ -18,11 +18,11 @@ from chargetool.methods.partitions.interface import Shares
 from chargetool.model.notes import Notes
 from chargetool.numerics.cells.grid_sums import integrate_cells
 from chargetool.quantities.atoms import free_atoms
-from chargetool.quantities.samples import Samples, grid_samples, molecule_samples
-from chargetool.quantities.spaces import FINE_GRID, GridSpace, PointFields
+from chargetool.quantities.densities.paired import Samples, grid_samples, molecule_samples
+from chargetool.quantities.densities.prepared import FINE_GRID, GridSpace, PointFields
 
 if TYPE_CHECKING:
-    from chargetool.quantities.gaussian.wavefunction import MolecularSpace
+    from chargetool.quantities.densities.molecule import MolecularSpace
 
 
 def _changed(samples: Samples, notes: Notes) -> tuple[Array, Array]:

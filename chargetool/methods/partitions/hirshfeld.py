@@ -17,7 +17,7 @@ from chargetool.model.notes import Notes
 from chargetool.model.result import Result
 from chargetool.model.run import Run
 from chargetool.quantities.atoms import free_atoms
-from chargetool.quantities.samples import Samples
+from chargetool.quantities.densities.paired import Samples
 from chargetool.quantities.valence import ByAtom
 
 _MOST_NEGATIVE = -5

@@ -12,11 +12,11 @@ from chargetool.methods.results import Fragments, component_columns, make_result
 from chargetool.model.notes import Notes
 from chargetool.model.result import Result, Table
 from chargetool.model.run import Run
-from chargetool.quantities.spaces import Fields, GridSpace, PointFields, density_space
+from chargetool.quantities.densities.prepared import Fields, GridSpace, PointFields, density_space
 from chargetool.quantities.valence import ByAtom
 
 if TYPE_CHECKING:
-    from chargetool.quantities.gaussian.wavefunction import MolecularSpace
+    from chargetool.quantities.densities.molecule import MolecularSpace
 
 _LOST, _LOST_SHARE = 2e-3, 1e-5  # electrons, and of all electrons
 

@@ -19,7 +19,7 @@ from chargetool.model.notes import Notes
 from chargetool.model.result import Result
 from chargetool.model.run import Run
 from chargetool.model.system import System
-from chargetool.quantities.samples import Samples
+from chargetool.quantities.densities.paired import Samples
 from chargetool.quantities.valence import ByAtom
 
 _ROWS = np.array([2, 8, 8, 18, 18, 32, 32])

@@ -24,13 +24,13 @@ from chargetool.model.notes import Notes
 from chargetool.numerics.algebra.mixing import Anderson
 from chargetool.numerics.cells.nearest import nearest_shares
 from chargetool.numerics.lattices.images import pairs_within
-from chargetool.quantities.samples import Samples, grid_samples, molecule_samples
-from chargetool.quantities.spaces import GridSpace, PointFields
+from chargetool.quantities.densities.paired import Samples, grid_samples, molecule_samples
+from chargetool.quantities.densities.prepared import GridSpace, PointFields
 from chargetool.runtime import report_progress
 from chargetool.units import BOHR
 
 if TYPE_CHECKING:
-    from chargetool.quantities.gaussian.wavefunction import MolecularSpace
+    from chargetool.quantities.densities.molecule import MolecularSpace
 
 SETTLED = 1e-5  # e
 MOST_STEPS = 500

@@ -24,7 +24,7 @@ from chargetool.model.result import Result, Table
 from chargetool.model.run import Run
 from chargetool.numerics.algebra import matrices as mx
 from chargetool.quantities import valence as cores
-from chargetool.quantities.orbitals import local_orbitals
+from chargetool.quantities.orbitals.local import local_orbitals
 
 _ALL_PAIRS_UP_TO = 200  # atoms
 _NEGLIGIBLE = 1e-8

@@ -14,9 +14,9 @@ import numpy as np
 
 from chargetool.arrays import Array
 from chargetool.errors import InputError
-from chargetool.methods.populations.bloch import BlochMesh
 from chargetool.model.orbitals import KBlock, LatticeMatrices, LocalOrbitals, Matrix
 from chargetool.numerics.algebra import matrices as mx
+from chargetool.quantities.orbitals.bloch import BlochMesh
 
 
 @dataclass

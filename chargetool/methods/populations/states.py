@@ -10,12 +10,12 @@ import numpy as np
 
 from chargetool.arrays import Array
 from chargetool.errors import InputError, OptionError
-from chargetool.methods.populations.bloch import BlochMesh
 from chargetool.methods.populations.orbital_sums import square_root
 from chargetool.model.notes import Notes
 from chargetool.model.orbitals import Channel, KPointChoice, LatticeMatrices, LocalOrbitals, States
 from chargetool.model.result import Table
 from chargetool.numerics.algebra import matrices as mx
+from chargetool.quantities.orbitals.bloch import BlochMesh
 
 StateChoice = str | Iterable[int]
 

@@ -20,7 +20,7 @@ from chargetool.numerics.cells.block_weights import (
     UniformMedium,
     block_weights,
 )
-from chargetool.numerics.grids.coarsening import coarsen, lagrange_matrix
+from chargetool.numerics.grids.resampling import coarsen, lagrange_matrix
 from chargetool.numerics.lattices.images import images_near, pairs_within
 from chargetool.runtime import keep_work_arrays, map_threads, tracked
 

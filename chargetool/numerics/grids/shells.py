@@ -9,7 +9,7 @@ import numpy as np
 
 from chargetool.arrays import Array
 from chargetool.limits import require_count
-from chargetool.numerics.grids.coarsening import lagrange_matrix
+from chargetool.numerics.grids.resampling import lagrange_matrix
 from chargetool.numerics.lattices.images import (
     distances,
     fibonacci_sphere,

@@ -15,7 +15,7 @@ from chargetool.numerics.atoms.configurations import Configuration, ground_state
 from chargetool.numerics.atoms.solver import solve_atom
 from chargetool.numerics.atoms.spherical import RadialDensity
 from chargetool.quantities.atoms.free_atoms import neutral_atom
-from chargetool.quantities.samples import SHELL_WIDTH
+from chargetool.quantities.densities.paired import SHELL_WIDTH
 
 RADII = SHELL_WIDTH * (np.arange(100) + 0.5)
 VOLUMES = 4 * np.pi / 3 * np.diff((SHELL_WIDTH * np.arange(101)) ** 3)

@@ -155,7 +155,7 @@ def offer_at_gamma(run: Run, found: GaussianWavefunction, axes: Axes) -> None:
 
 def _offer_density(run: Run, load: Callable[[], CrystalDensity]) -> None:
     def on_grid() -> Grid:
-        from chargetool.quantities.gaussian.crystal_density import density_grid
+        from chargetool.quantities.densities.crystal import density_grid
 
         return density_grid(load())
 

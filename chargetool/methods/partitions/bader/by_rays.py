@@ -19,8 +19,8 @@ from chargetool.numerics.atoms.spherical import RadialDensity
 from chargetool.numerics.cells.rays import Pieces, RayTracer
 from chargetool.numerics.gaussians.quadrature import lebedev_sphere
 from chargetool.numerics.lattices.images import distances
-from chargetool.quantities.gaussian.wavefunction import MolecularSpace, scattered
-from chargetool.quantities.spaces import FINE_GRID, PointFields
+from chargetool.quantities.densities.molecule import MolecularSpace, scattered
+from chargetool.quantities.densities.prepared import FINE_GRID, PointFields
 
 _DIRECTIONS_NEAR_NUCLEI = 302
 # Electrons, in a triangle of directions. An electron at a surface is worth several hartree.
@@ -104,7 +104,7 @@ def _missing_cores(space: MolecularSpace, notes: Notes) -> list[tuple[Array, Rad
     reduced = space.wavefunction.coreless | (system.valence != system.numbers)
     if not reduced[~system.ghosts].any():
         return []
-    from chargetool.quantities.samples import molecule_cores
+    from chargetool.quantities.densities.paired import molecule_cores
 
     chosen = [own.get(atom, core) for atom, core in enumerate(molecule_cores(space))]
     notes.settings["cores"] = "the file's" if own else "free atoms'"

@@ -15,12 +15,12 @@ from chargetool.model.run import FOURIER_DENSITY
 from chargetool.model.system import System
 from chargetool.numerics.cells.scattered import compact_blocks
 from chargetool.numerics.cells.uphill import facets, push_uphill
-from chargetool.numerics.grids.coarsening import fourier_resampled, refined
+from chargetool.numerics.grids.resampling import fourier_resampled, refined
 from chargetool.numerics.grids.shells import interpolate
 from chargetool.numerics.grids.spheres import Lattice
 from chargetool.numerics.lattices.images import bounding_box, distances, images_near, pairs_within
-from chargetool.quantities.bader_reference import Reference
-from chargetool.quantities.spaces import GridSpace
+from chargetool.quantities.densities.bader_reference import Reference
+from chargetool.quantities.densities.prepared import GridSpace
 
 _WANTED_SPACING, _COARSE = 0.11, 0.125  # bohr
 _MOST_POINTS = 8_000_000  # that refining makes unasked

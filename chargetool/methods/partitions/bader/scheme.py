@@ -15,12 +15,12 @@ from chargetool.methods.results import Fragments
 from chargetool.model.notes import Notes
 from chargetool.model.result import Result
 from chargetool.model.run import AUGMENTED, Run
-from chargetool.quantities import bader_reference
-from chargetool.quantities.spaces import GridSpace, PointFields
+from chargetool.quantities.densities import bader_reference
+from chargetool.quantities.densities.prepared import GridSpace, PointFields
 from chargetool.quantities.valence import ByAtom
 
 if TYPE_CHECKING:
-    from chargetool.quantities.gaussian.wavefunction import MolecularSpace
+    from chargetool.quantities.densities.molecule import MolecularSpace
 
 
 def bader(

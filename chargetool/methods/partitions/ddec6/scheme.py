@@ -34,7 +34,7 @@ from chargetool.quantities.atoms.ddec_ions import (
     reference_ion,
     with_count,
 )
-from chargetool.quantities.samples import SHELL_WIDTH, Samples
+from chargetool.quantities.densities.paired import SHELL_WIDTH, Samples
 from chargetool.quantities.valence import ByAtom
 from chargetool.runtime import report_progress
 

@@ -11,7 +11,7 @@ from chargetool.arrays import Array
 from chargetool.methods.partitions.stockholder import Sharing
 from chargetool.numerics.cells.pairs import Pairs, ScatteredPairs
 from chargetool.quantities.atoms.ddec_ions import RADII
-from chargetool.quantities.samples import SHELL_WIDTH
+from chargetool.quantities.densities.paired import SHELL_WIDTH
 
 _SPHERE = 110  # Lebedev points
 
@@ -57,7 +57,7 @@ class Shells:
             )
         from chargetool.numerics.cells.scattered import compact_blocks
         from chargetool.numerics.gaussians.quadrature import lebedev_sphere
-        from chargetool.quantities.gaussian.wavefunction import scattered
+        from chargetool.quantities.densities.molecule import scattered
 
         # The quadrature's own points fall unevenly into the shells, which costs 0.03 e.
         directions, weights = lebedev_sphere(_SPHERE)

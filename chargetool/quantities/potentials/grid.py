@@ -16,8 +16,8 @@ from chargetool.numerics.grids.shells import within_spheres
 from chargetool.numerics.grids.spheres import Sphere
 from chargetool.numerics.lattices.images import plane_densities
 from chargetool.quantities.boundary import breaks_at_faces, check_length_unit, with_boundary
-from chargetool.quantities.cusps import cusp_field
-from chargetool.quantities.density import prepared_density
+from chargetool.quantities.densities.checked_grid import prepared_density
+from chargetool.quantities.densities.cusps import cusp_field
 from chargetool.quantities.valence import ByAtom
 from chargetool.units import PER_HARTREE
 

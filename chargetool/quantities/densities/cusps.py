@@ -13,7 +13,7 @@ from chargetool.arrays import Array
 from chargetool.model.grid import Grid
 from chargetool.numerics.atoms.spherical import RadialDensity
 from chargetool.numerics.grids.spheres import Sphere, add_radial
-from chargetool.quantities.placement import nearest_indices, values_at
+from chargetool.quantities.densities.placement import nearest_indices, values_at
 
 _CORE_RADIUS = 1.2  # bohr
 _MARGIN = 3.0  # bohr

@@ -27,10 +27,10 @@ from chargetool.model.run import (
 from chargetool.numerics.atoms.harmonics import signed_harmonics
 from chargetool.numerics.grids.shells import interpolate
 from chargetool.numerics.grids.spheres import Lattice, Sphere, add_radial
-from chargetool.quantities.density import companion_values
-from chargetool.quantities.placement import on_spheres
+from chargetool.quantities.densities.checked_grid import companion_values
+from chargetool.quantities.densities.placement import on_spheres
+from chargetool.quantities.densities.prepared import GridSpace
 from chargetool.quantities.plane_waves.paw import one_centre_densities
-from chargetool.quantities.spaces import GridSpace
 
 Addition = Callable[[Array, Lattice], None]  # changes the values on a refined grid in place
 

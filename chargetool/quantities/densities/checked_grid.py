@@ -10,10 +10,10 @@ from chargetool.arrays import Array
 from chargetool.errors import InputError, OptionError
 from chargetool.model.grid import Grid
 from chargetool.model.run import DENSITY, FIELD, PLANE_WAVES, STRUCTURE, Run
-from chargetool.quantities import cusps
 from chargetool.quantities import valence as cores
 from chargetool.quantities.boundary import check_length_unit, with_boundary
-from chargetool.quantities.placement import warn_if_misplaced
+from chargetool.quantities.densities import cusps
+from chargetool.quantities.densities.placement import warn_if_misplaced
 from chargetool.units import BOHR
 
 _PER_CUBIC_ANGSTROM = BOHR**-3

@@ -19,14 +19,14 @@ from chargetool.model.notes import Notes
 from chargetool.model.system import System
 from chargetool.numerics.atoms.spherical import RadialDensity
 from chargetool.numerics.cells.pairs import GridPairs, Pairs, ScatteredPairs
-from chargetool.numerics.grids.coarsening import fourier_resampled
+from chargetool.numerics.grids.resampling import fourier_resampled
 from chargetool.quantities.atoms.free_atoms import missing_cores, neutral_atom
-from chargetool.quantities.cusps import cusp_field
-from chargetool.quantities.spaces import COARSE_GRID, FINE_GRID, GridSpace, PointFields
+from chargetool.quantities.densities.cusps import cusp_field
+from chargetool.quantities.densities.prepared import COARSE_GRID, FINE_GRID, GridSpace, PointFields
 from chargetool.units import BOHR
 
 if TYPE_CHECKING:
-    from chargetool.quantities.gaussian.wavefunction import MolecularSpace
+    from chargetool.quantities.densities.molecule import MolecularSpace
 
 SHELL_WIDTH = 0.05 / BOHR  # of DDEC6's shells, which whole numbers of bins fill
 _BINS_ON_GRIDS, _BINS_AROUND_MOLECULES = 19, 189  # odd, so that one is in the middle

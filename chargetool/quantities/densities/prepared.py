@@ -16,12 +16,12 @@ from chargetool.model.notes import Notes
 from chargetool.model.run import DENSITY, WAVEFUNCTION, Run
 from chargetool.model.symmetry import Symmetry
 from chargetool.model.system import System
-from chargetool.quantities.density import prepared_density
+from chargetool.quantities.densities.checked_grid import prepared_density
 from chargetool.quantities.valence import ByAtom
 
 if TYPE_CHECKING:
-    from chargetool.quantities.gaussian.wavefunction import MolecularSpace
-    from chargetool.quantities.samples import Samples
+    from chargetool.quantities.densities.molecule import MolecularSpace
+    from chargetool.quantities.densities.paired import Samples
 
 # Radial and angular points around each atom of a wavefunction.
 COARSE_GRID, FINE_GRID, SHARP_GRID = (75, 302), (99, 590), (200, 1454)
@@ -64,7 +64,7 @@ def density_space(
     keep_box: bool = False,
 ) -> GridSpace | MolecularSpace:
     if run.has(WAVEFUNCTION):
-        from chargetool.quantities.gaussian import wavefunction
+        from chargetool.quantities.densities import molecule as wavefunction
 
         wavefunction.require_no_grid_options(periodic, spin_density)
         return wavefunction.MolecularSpace(wavefunction.settled(run, valence, charge))

@@ -1,0 +1,1 @@
+"""A run's electron density, checked and made ready for partition."""

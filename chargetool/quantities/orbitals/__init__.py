@@ -1,0 +1,1 @@
+"""A run's atom-centred orbitals, the bases made from them, and its states."""

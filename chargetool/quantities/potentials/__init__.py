@@ -1,0 +1,1 @@
+"""A run's electrostatic potential, checked and made ready for a fit."""
