@@ -154,10 +154,19 @@ def offer_at_gamma(run: Run, found: GaussianWavefunction, axes: Axes) -> None:
 
 
 def _offer_density(run: Run, load: Callable[[], CrystalDensity]) -> None:
-    def on_grid() -> Grid:
-        from chargetool.quantities.densities.crystal import density_grid
-
-        return density_grid(load())
-
-    run.offer(DENSITY, on_grid)
+    run.offer(DENSITY, lambda: _on_grid(load()))
     run.offer(POINT_IONS, lambda: run.get(DENSITY))
+
+
+def _on_grid(crystal: CrystalDensity) -> Grid:
+    from chargetool.numerics.gaussians.periodic_density import BlochSums
+
+    system, cell = crystal.system, crystal.system.cell
+    assert cell is not None
+    functions = BlochSums(crystal.shells, system.positions, cell, crystal.repeats)
+    matrices = map(crystal.matrices, range(len(crystal.weights)))
+    total, *spin = functions.density_grid(crystal.kpoints, crystal.weights, matrices)
+    notes = crystal.notes.copy()
+    notes.settings["density_grid"] = list(total.shape)
+    steps = cell / np.array(total.shape)[:, None]
+    return Grid(system, np.zeros(3), steps, total, tuple(spin), periodic=True, notes=notes)
