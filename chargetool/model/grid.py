@@ -12,7 +12,7 @@ from chargetool.errors import InputError
 from chargetool.model.notes import Notes
 from chargetool.model.symmetry import Symmetry
 from chargetool.model.system import System
-from chargetool.numerics.grids.spheres import Lattice
+from chargetool.numerics.grids.layout import GridLayout
 
 if TYPE_CHECKING:
     from chargetool.numerics.atoms.spherical import RadialDensity
@@ -57,8 +57,8 @@ class Grid:
         return self.steps * np.array(self.values.shape)[:, None]
 
     @property
-    def lattice(self) -> Lattice:
-        return Lattice(self.values.shape, self.origin, self.steps, bool(self.periodic))
+    def layout(self) -> GridLayout:
+        return GridLayout(self.values.shape, self.origin, self.steps, bool(self.periodic))
 
     @property
     def voxel(self) -> float:

@@ -15,7 +15,8 @@ from scipy.sparse import coo_array
 
 from chargetool.arrays import Array
 from chargetool.limits import require_memory
-from chargetool.numerics.grids.spheres import Lattice, Sphere
+from chargetool.numerics.grids.layout import GridLayout
+from chargetool.numerics.grids.spheres import Sphere
 from chargetool.numerics.lattices.images import bounding_box, distances
 from chargetool.runtime import map_threads
 
@@ -133,11 +134,11 @@ class Pairs(ABC):
 
 
 class GridPairs(Pairs):
-    def __init__(self, lattice: Lattice, centres: Array, reach: Array, width: float) -> None:
-        self._spheres = [Sphere(lattice, centre, radius) for centre, radius in zip(centres, reach)]
+    def __init__(self, layout: GridLayout, centres: Array, reach: Array, width: float) -> None:
+        self._spheres = [Sphere(layout, centre, radius) for centre, radius in zip(centres, reach)]
         count = sum(sphere.size for sphere in self._spheres)
         super().__init__(
-            int(np.prod(lattice.shape)),
+            int(np.prod(layout.shape)),
             reach,
             width,
             count,

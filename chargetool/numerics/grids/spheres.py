@@ -3,36 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
 from chargetool.arrays import Array
-
-
-@dataclass(frozen=True, eq=False)
-class Lattice:
-    """The points origin + (i, j, k) @ steps."""
-
-    shape: tuple[int, ...]
-    origin: Array
-    steps: Array
-    periodic: bool
+from chargetool.numerics.grids.layout import GridLayout
 
 
 class Sphere:
     """In a cell that is smaller than the sphere, a point occurs once for each image."""
 
-    def __init__(self, lattice: Lattice, centre: Array, radius: float) -> None:
-        self._lattice = lattice
-        steps, shape = lattice.steps, np.array(lattice.shape)
+    def __init__(self, layout: GridLayout, centre: Array, radius: float) -> None:
+        self._layout = layout
+        steps, shape = layout.steps, np.array(layout.shape)
         inverse = np.linalg.inv(steps)
         middle, extent = (
-            (centre - lattice.origin) @ inverse,
+            (centre - layout.origin) @ inverse,
             radius * np.linalg.norm(inverse, axis=0),
         )
         low, high = np.ceil(middle - extent), np.floor(middle + extent)
-        if not lattice.periodic:
+        if not layout.periodic:
             low, high = np.maximum(low, 0), np.minimum(high, shape - 1)
         self.overlaps_itself = bool((high - low >= shape).any())
         i, j = (
@@ -68,7 +58,7 @@ class Sphere:
 
     def indices_and_distances(self, kind: type = np.float64) -> tuple[Array, Array]:
         """Flat indices (int32) of the points, and their distances from the centre."""
-        k, size = self._counting(), self._lattice.shape[2]
+        k, size = self._counting(), self._layout.shape[2]
         r: Array = k.astype(kind)
         r += self._spread(self._offset, kind)
         r *= r
@@ -83,7 +73,7 @@ class Sphere:
     def vectors(self) -> Array:
         """(points, 3) from the centre."""
         along = self._counting() + self._spread(self._offset, float)
-        return self._spread(self._across, float) + np.outer(along, self._lattice.steps[2])
+        return self._spread(self._across, float) + np.outer(along, self._layout.steps[2])
 
     def first_moment(self, values: Array) -> Array:
         """The sum of values (points,) times the vectors."""
@@ -93,7 +83,7 @@ class Sphere:
         along = (
             np.einsum("p,p->", values, self._counting().astype(values.dtype)) + sums @ self._offset
         )
-        return sums @ self._across + along * self._lattice.steps[2]
+        return sums @ self._across + along * self._layout.steps[2]
 
     def add(self, field: Array, indices: Array, values: Array) -> None:
         """`field` must be contiguous."""
@@ -105,8 +95,12 @@ class Sphere:
 
 
 def add_radial(
-    field: Array, lattice: Lattice, centre: Array, radius: float, function: Callable[[Array], Array]
+    field: Array,
+    layout: GridLayout,
+    centre: Array,
+    radius: float,
+    function: Callable[[Array], Array],
 ) -> None:
-    sphere = Sphere(lattice, centre, radius)
+    sphere = Sphere(layout, centre, radius)
     indices, r = sphere.indices_and_distances()
     sphere.add(field, indices, function(r))

@@ -25,14 +25,15 @@ from chargetool.model.run import (
     Run,
 )
 from chargetool.numerics.atoms.harmonics import signed_harmonics
+from chargetool.numerics.grids.layout import GridLayout
 from chargetool.numerics.grids.shells import interpolate
-from chargetool.numerics.grids.spheres import Lattice, Sphere, add_radial
+from chargetool.numerics.grids.spheres import Sphere, add_radial
 from chargetool.quantities.densities.checked_grid import companion_values
 from chargetool.quantities.densities.placement import on_spheres
 from chargetool.quantities.densities.prepared import GridSpace
 from chargetool.quantities.plane_waves.paw import one_centre_densities
 
-Addition = Callable[[Array, Lattice], None]  # changes the values on a refined grid in place
+Addition = Callable[[Array, GridLayout], None]  # changes the values on a refined grid in place
 
 _FADED = 1e-5  # e/bohr^3, where a core ends
 _RINGING, _NOISY = 0.01, 0.02  # e/bohr^3 below zero, and the share of points that may lie there
@@ -169,16 +170,16 @@ def own_reference(grid: Grid) -> Reference:
 
 
 def _radial(centre: Array, reach: float, function: Callable[[Array], Array]) -> Addition:
-    return lambda values, lattice: add_radial(values, lattice, centre, reach, function)
+    return lambda values, layout: add_radial(values, layout, centre, reach, function)
 
 
 def _add_paw_sphere(
-    pseudo: Pseudopotential, occupations: Array, centre: Array, values: Array, lattice: Lattice
+    pseudo: Pseudopotential, occupations: Array, centre: Array, values: Array, layout: GridLayout
 ) -> None:
     assert pseudo.sphere is not None
     data, mesh = pseudo.sphere(), np.maximum(pseudo.r, 1e-6)
     (whole,), (smooth,) = one_centre_densities(pseudo, occupations)
-    sphere = Sphere(lattice, centre, mesh[data.points - 1])
+    sphere = Sphere(layout, centre, mesh[data.points - 1])
     indices, r = sphere.indices_and_distances()
     harmonics = signed_harmonics(
         range(len(data.augmentation)), sphere.vectors() / np.maximum(r, 1e-9)[:, None]
@@ -186,7 +187,7 @@ def _add_paw_sphere(
     parts = (np.interp(r, mesh, f / mesh**2) * y for f, y in zip(whole - smooth, harmonics))
     sphere.add(values, indices, sum(parts, np.zeros(len(r))))
     reach = mesh[data.core_density > _FADED].max(initial=0)
-    add_radial(values, lattice, centre, reach, lambda r: np.interp(r, mesh, data.core_density))
+    add_radial(values, layout, centre, reach, lambda r: np.interp(r, mesh, data.core_density))
 
 
 def _lost_to_cutoff(pseudo: Pseudopotential, cutoff: float, r: Array) -> Array:
@@ -212,8 +213,8 @@ def _free_atom_correction(pseudo: Pseudopotential, centre: Array, run: Run) -> A
     lost = _lost_to_cutoff(pseudo, run.get(OWN_PSEUDOPOTENTIALS).cutoff, smooth.r)
     smooth = replace(smooth, values=smooth.values - lost)
 
-    def scale(values: Array, lattice: Lattice) -> None:
-        indices, r = Sphere(lattice, centre, 1.5).indices_and_distances()
+    def scale(values: Array, layout: GridLayout) -> None:
+        indices, r = Sphere(layout, centre, 1.5).indices_and_distances()
         values.reshape(-1)[indices] *= whole(r) / np.maximum(smooth(r), 1e-3)
 
     return scale

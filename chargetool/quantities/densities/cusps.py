@@ -111,7 +111,7 @@ def _with_sum_of(source: Grid, mended: Grid) -> Grid:
     lost = float(change.sum()) * mended.voxel
     by_atom = {}
     for atom in mended.cusps:
-        sphere = Sphere(mended.lattice, mended.system.positions[atom], _CORE_RADIUS)
+        sphere = Sphere(mended.layout, mended.system.positions[atom], _CORE_RADIUS)
         own = change.take(sphere.indices_and_distances()[0]).sum()
         by_atom[atom] = max(own * np.sign(lost), 1e-12)
     cusps = {}
@@ -150,7 +150,7 @@ def cusp_field(grid: Grid, exact: bool = True) -> Array:
     """The grid's `cusps` at its points. If `exact`, each sums to its integral."""
     field = np.zeros(grid.values.shape)
     for atom, cusp in grid.cusps.items():
-        sphere = Sphere(grid.lattice, grid.system.positions[atom], 2.2 * _CORE_RADIUS)
+        sphere = Sphere(grid.layout, grid.system.positions[atom], 2.2 * _CORE_RADIUS)
         indices, r = sphere.indices_and_distances()
         values = cusp(r)
         if exact:
@@ -168,7 +168,7 @@ def _with_free_cusps(grid: Grid, atoms: Array) -> Grid:
     }
     promolecule = np.zeros(grid.values.shape)
     for atom, density in free.items():
-        add_radial(promolecule, grid.lattice, grid.system.positions[atom], 3.0, density)
+        add_radial(promolecule, grid.layout, grid.system.positions[atom], 3.0, density)
     values = promolecule + (grid.values - promolecule) / (1 + (promolecule * grid.voxel / 0.3) ** 2)
     faded = {density: density.faded(_CORE_RADIUS) for density in set(free.values())}
     grid = replace(grid, cusps={atom: faded[density] for atom, density in free.items()})

@@ -131,7 +131,7 @@ def _grid_samples(space: GridSpace, fields: Sequence[Array], reach: float | None
     for atom, cusp in grid.cusps.items():
         cores[atom], own_cores[atom] = cusp, cusp.moment()
     radii = neutral_reach(system) if reach is None else reach * ~system.ghosts
-    pairs = GridPairs(grid.lattice, system.positions, radii, SHELL_WIDTH / _BINS_ON_GRIDS)
+    pairs = GridPairs(grid.layout, system.positions, radii, SHELL_WIDTH / _BINS_ON_GRIDS)
     values, count = np.reshape(parts, (len(parts), -1)), len(space.densities)
 
     def places(indices: Array) -> Array:

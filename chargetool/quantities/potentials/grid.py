@@ -86,7 +86,7 @@ def _with_point_ions(density: Grid) -> Grid:
         ions[atom] -= cusp.moment()
     exponent = (0.45 / np.linalg.norm(density.steps, axis=1).max()) ** 2
     for centre, size in zip(system.positions, ions * (exponent / np.pi) ** 1.5):
-        sphere = Sphere(density.lattice, centre, 4.5 / exponent**0.5)
+        sphere = Sphere(density.layout, centre, 4.5 / exponent**0.5)
         indices, r = sphere.indices_and_distances()
         sphere.add(values, indices, -size * np.exp(-exponent * r * r))
     density.notes.treatment.append("potential of the density and point ions")

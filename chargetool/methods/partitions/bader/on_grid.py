@@ -15,9 +15,9 @@ from chargetool.model.run import FOURIER_DENSITY
 from chargetool.model.system import System
 from chargetool.numerics.cells.scattered import compact_blocks
 from chargetool.numerics.cells.uphill import facets, push_uphill
+from chargetool.numerics.grids.layout import GridLayout
 from chargetool.numerics.grids.resampling import fourier_resampled, refined
 from chargetool.numerics.grids.shells import interpolate
-from chargetool.numerics.grids.spheres import Lattice
 from chargetool.numerics.lattices.images import bounding_box, distances, images_near, pairs_within
 from chargetool.quantities.densities.bader_reference import Reference
 from chargetool.quantities.densities.prepared import GridSpace
@@ -68,7 +68,7 @@ def grid_basins(
     require_memory(
         (35 + 17 * len(sums_wanted)) * math.prod(shape), f"a grid refined {factor} times"
     )
-    lattice = Lattice(shape, grid.origin, grid.steps / factor, periodic)
+    layout = GridLayout(shape, grid.origin, grid.steps / factor, periodic)
     band_limited = periodic and space.run.has(FOURIER_DENSITY)
 
     def finer(field: Array) -> Array:
@@ -86,7 +86,7 @@ def grid_basins(
         )
         heights = np.array(np.exp(logarithm, out=logarithm) - _FLOOR, np.float32, order="C")
     for addition in reference.additions:
-        addition(heights, lattice)
+        addition(heights, layout)
 
     voxel, summary = grid.voxel / factor**3, {}
     loads = [*map(finer, sums_wanted), np.ones(())]
@@ -98,8 +98,8 @@ def grid_basins(
         }
         loads = [load * filled for load in loads]
         notes.settings["vacuum"] = vacuum
-    ends, sums = push_uphill(heights, lattice.steps, periodic, loads)
-    by_atom = _to_atoms(system, lattice, ends, sums * voxel, heights[tuple(ends.T)] > _NOISE, notes)
+    ends, sums = push_uphill(heights, layout.steps, periodic, loads)
+    by_atom = _to_atoms(system, layout, ends, sums * voxel, heights[tuple(ends.T)] > _NOISE, notes)
 
     notes.settings |= {"reference": reference.name, "refine": factor}
     notes.treatment.append(reference.words + f", refined {factor} times" * (factor > 1))
@@ -112,18 +112,18 @@ def grid_basins(
         notes.remarks.append("Basins on a grid are good to about 0.02 e, and 0.005 between ions.")
     columns = {
         "volume": by_atom[-1],
-        "surface_distance": _surface_distances(system, lattice, heights),
+        "surface_distance": _surface_distances(system, layout, heights),
     }
     count = len(space.densities)
     return Shares(by_atom[:count], by_atom[count:-1], columns, summary)
 
 
 def _to_atoms(
-    system: System, lattice: Lattice, ends: Array, sums: Array, real: Array, notes: Notes
+    system: System, layout: GridLayout, ends: Array, sums: Array, real: Array, notes: Notes
 ) -> Array:
     """(fields, atoms). Atoms that are equally near share an end point; `real` ones are no noise."""
     nuclei = np.flatnonzero(~system.ghosts)
-    points = lattice.origin + ends @ lattice.steps
+    points = layout.origin + ends @ layout.steps
     total, peaked, stray = np.zeros((len(system), len(sums))), np.zeros(len(system), bool), 0.0
     order, blocks = compact_blocks(points, max(256, len(points) // 500))
     for own in (order[part] for part in blocks):
@@ -145,7 +145,7 @@ def _to_atoms(
     return total.T
 
 
-def _surface_distances(system: System, lattice: Lattice, heights: Array) -> Array:
+def _surface_distances(system: System, layout: GridLayout, heights: Array) -> Array:
     """A surface comes closest at a bond's lowest point, looked for towards the neighbours."""
     i, j, vectors = pairs_within(system.positions, system.cell, 7.0)
     lengths = np.where(system.ghosts[i] | system.ghosts[j], np.inf, np.linalg.norm(vectors, axis=1))
@@ -154,8 +154,8 @@ def _surface_distances(system: System, lattice: Lattice, heights: Array) -> Arra
     chosen = order[(rank < 6) & np.isfinite(lengths[order])]
     t = np.linspace(0, 0.95, 60)
     points = system.positions[i[chosen], None] + t[:, None] * vectors[chosen, None]
-    fractional = (points.reshape(-1, 3) - lattice.origin) @ np.linalg.inv(lattice.steps)
-    rises = np.diff(interpolate(heights, fractional, lattice.periodic, 2).reshape(-1, len(t)))
+    fractional = (points.reshape(-1, 3) - layout.origin) @ np.linalg.inv(layout.steps)
+    rises = np.diff(interpolate(heights, fractional, layout.periodic, 2).reshape(-1, len(t)))
     valleys = (rises[:, :-1] < 0) & (rises[:, 1:] >= 0)
     found = np.full(len(system), np.nan)
     np.fmin.at(
