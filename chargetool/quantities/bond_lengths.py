@@ -8,17 +8,17 @@ from ase.data import covalent_radii
 from chargetool.arrays import Array
 from chargetool.model.notes import Notes
 from chargetool.model.system import System
+from chargetool.numerics.atoms.configurations import NOBLE_GASES
 from chargetool.numerics.lattices.images import pairs_within
 from chargetool.units import BOHR
 
 # In sums of covalent radii. Cr2 has 0.60; angstrom read as bohr gives 0.53, the reverse 1.89.
 SHORTEST, TOO_SHORT, TOO_LONG = 0.58, 0.66, 1.55
-_NOBLE_GASES = (2, 10, 18, 36, 54, 86)
 
 
 def nearest_ratios(system: System) -> Array:
     """(atoms,): the distance to the nearest atom in sums of radii; infinite if none is near."""
-    real = np.flatnonzero(~np.isin(system.numbers, (0, *_NOBLE_GASES)) & ~system.ghosts)
+    real = np.flatnonzero(~np.isin(system.numbers, NOBLE_GASES) & ~system.ghosts)
     nearest = np.full(len(system), np.inf)
     if len(real):
         radii = covalent_radii[system.numbers[real]] / BOHR

@@ -19,7 +19,8 @@ from chargetool.model.notes import Notes
 from chargetool.model.planewave import FourierSeries, PlaneWaveRun
 from chargetool.model.run import DENSITY, FOURIER_DENSITY, PLANE_WAVES, WAVES, Run
 from chargetool.numerics.atoms.functionals import Functional, functional, pbe_exchange
-from chargetool.numerics.grids.fields import gradient_squares, resampled, xc_energy_density
+from chargetool.numerics.grids.fields import gradient_squares, xc_energy_density
+from chargetool.numerics.grids.resampling import fourier_resampled
 from chargetool.quantities import valence as cores
 from chargetool.quantities.densities.prepared import GridSpace
 from chargetool.quantities.plane_waves.atomic_waves import AtomicWaves, inner_products, wave_chunks
@@ -147,7 +148,7 @@ def _sum_over_states(
             energies[atom] += (own.conj() * (strengths[species] @ own)).real.sum(axis=0) @ weights
             norms += (own.conj() * (augmentation[species] @ own)).real.sum(axis=0)
         require_normalised(norms, k)
-    parts = [resampled(part, shape) for part in by_shape.values()]
+    parts = [fourier_resampled(part, shape) for part in by_shape.values()]
     return np.sum(parts, axis=0) / (2 * waves.volume), energies
 
 

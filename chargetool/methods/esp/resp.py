@@ -9,7 +9,7 @@ import numpy as np
 from chargetool.arrays import Array
 from chargetool.methods.esp.samples import Sites
 from chargetool.numerics.algebra.charge_fit import Constraints, NormalEquations, solve_restrained
-from chargetool.numerics.grids.shells import exposed_area
+from chargetool.numerics.lattices.surfaces import exposed_area
 from chargetool.units import BOHR
 
 _FIRST_STAGE, _SECOND_STAGE = 0.0005, 0.001

@@ -15,7 +15,9 @@ from chargetool.limits import require_count
 from chargetool.model.grid import Grid
 from chargetool.model.points import Points
 from chargetool.model.system import System
-from chargetool.numerics.grids.shells import interpolate, within_spheres
+from chargetool.numerics.grids.layout import GridLayout
+from chargetool.numerics.grids.resampling import interpolate
+from chargetool.numerics.grids.spheres import within_spheres
 from chargetool.numerics.lattices.ewald import Ewald
 from chargetool.numerics.lattices.grid_ewald import GridEwald
 from chargetool.numerics.lattices.images import distances, plane_densities
@@ -25,6 +27,7 @@ Rows = tuple[Array, Array, Array]  # unit potentials (points, sites), given pote
 
 SPACING = 0.6  # bohr, of the points around a wavefunction
 _ELEMENTS_AT_ONCE = 2**19
+_ON_SURFACE = 1e-12  # relative: a point on either surface is in the shell, however it is rounded
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,11 +39,11 @@ class Sites:
     inner: float
     outer: float
 
-    def shell(self, shape: tuple[int, ...], origin: Array, steps: Array) -> Array:
-        centres, periodic = self.system.positions - origin, self.system.cell is not None
+    def shell(self, layout: GridLayout) -> Array:
+        """A mask of the points between the two surfaces."""
         outer, inner = (
-            within_spheres(shape, steps, centres, scale * self.radii, periodic)
-            for scale in (self.outer, self.inner * (1 - 1e-12))
+            within_spheres(layout, self.system.positions, scale * self.radii)
+            for scale in (self.outer * (1 + _ON_SURFACE), self.inner * (1 - _ON_SURFACE))
         )
         return outer & ~inner
 
@@ -52,7 +55,7 @@ class Sites:
 
 def grid_rows(grid: Grid, factor: float, sites: Sites) -> Iterator[Rows]:
     shape, centres = grid.values.shape, sites.system.positions - grid.origin
-    mask = sites.shell(shape, grid.origin, grid.steps)
+    mask = sites.shell(grid.layout)
     if not mask.any():
         raise InputError(
             "no grid point lies in the shell between the two van der Waals surfaces",
@@ -112,7 +115,7 @@ def shell_points(sites: Sites) -> Points:
     )
     require_count("grid points", math.prod(2 * half + 1))
     origin, steps = centre - half * SPACING, SPACING * np.eye(3)
-    mask = sites.shell(tuple(2 * half.astype(int) + 1), origin, steps)
+    mask = sites.shell(GridLayout(tuple(2 * half.astype(int) + 1), origin, steps, periodic=False))
     return Points(origin + np.argwhere(mask) * SPACING)
 
 

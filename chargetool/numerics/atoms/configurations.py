@@ -8,7 +8,7 @@ Configuration = dict[Shell, float]  # electrons
 _MADELUNG = sorted(
     ((n, l) for n in range(1, 9) for l in range(min(n, 4))), key=lambda s: (sum(s), s)
 )
-NOBLE_GASES = (0, 2, 10, 18, 36, 54, 86, 118)
+NOBLE_GASES = (0, 2, 10, 18, 36, 54, 86, 118)  # after 0, so that each row has a start
 # From which shell to which, and the elements that move one electron (two if listed twice).
 _MOVES = {
     ((4, 0), (3, 2)): (24, 29),

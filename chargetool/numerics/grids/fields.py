@@ -101,17 +101,6 @@ def xc_energy_density(xc: Functional, total: Array, spin: Array | None, steps: A
     return np.concatenate(list(parts)).reshape(total.shape)
 
 
-def resampled(values: Array, shape: tuple[int, ...]) -> Array:
-    """A band-limited periodic field on another grid."""
-    if values.shape == shape:
-        return values
-    x, y, z = ((min(old, new) - 1) // 2 for old, new in zip(values.shape, shape))
-    shared = np.ix_(np.arange(-x, x + 1), np.arange(-y, y + 1), np.arange(z + 1))
-    box = np.zeros((*shape[:2], shape[2] // 2 + 1), complex)
-    box[shared] = _forward(values)[shared] * (math.prod(shape) / values.size)
-    return _backward(box, shape)
-
-
 def gradient_squares(miller: Array, q: Array, states: Array, weights: Array, half: bool) -> Array:
     """The weighted sum of |grad u|^2 for u = sum c(G) exp(iq.r), on a grid that just holds it.
 

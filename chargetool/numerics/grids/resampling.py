@@ -1,9 +1,4 @@
-"""Moving a field to a coarser grid so that its sum against any smooth function stays the same.
-
-If w on the fine grid is the interpolant L w_c of its values on a coarse one, then
-sum(f w) = sum((L^T f) w_c). L is local Lagrange interpolation along each axis: unlike Fourier
-truncation it leaves vacuum empty and needs no periodicity. Its rows add to 1, so sum(f) is kept.
-"""
+"""Moving a field to other points: a coarser or finer grid, or any places."""
 
 from __future__ import annotations
 
@@ -27,7 +22,13 @@ def lagrange_matrix(nodes: Array, x: Array) -> Array:
 def coarsen(
     fields: Sequence[Array], origin: Array, steps: Array, spacing: float, periodic: bool
 ) -> tuple[list[Array], Array, Array]:
-    """The fields, origin and steps of a grid whose steps are at most `spacing` long."""
+    """The fields, origin and steps of a grid whose steps are at most `spacing` long.
+
+    A field's sum against any smooth function stays the same: if w on the fine grid is the
+    interpolant L w_c of its values on the coarse one, then sum(f w) = sum((L^T f) w_c). L is local
+    Lagrange interpolation along each axis. Unlike Fourier truncation it leaves vacuum empty and
+    needs no periodicity. Its rows add to 1, so sum(f) is kept.
+    """
     coarse, origin, steps = list(fields), origin.copy(), steps.copy()
     for axis, fine in enumerate(fields[0].shape):
         inner = int(np.ceil(fine * np.linalg.norm(steps[axis]) / spacing))
@@ -76,3 +77,16 @@ def along_axis(matrix: Array, field: Array, axis: int) -> Array:
     if axis == 0:
         return np.tensordot(matrix, field, axes=1)
     return matrix @ field if axis == 1 else field @ matrix.T
+
+
+def interpolate(values: Array, fractional: Array, periodic: bool, size: int = 6) -> Array:
+    """Values at grid coordinates (points, 3), from the size^3 nearest. Being local, this does
+    not carry the spikes at the nuclei outwards as a spline would."""
+    stencil, shape = np.arange(size), np.array(values.shape)
+    first = np.floor(fractional).astype(int) + 1 - size // 2
+    if not periodic:
+        first = np.clip(first, 0, shape - len(stencil))
+    x, y, z = (lagrange_matrix(stencil.astype(float), along) for along in (fractional - first).T)
+    i, j, k = ((first[:, [axis]] + stencil) % shape[axis] for axis in range(3))
+    near = values[i[:, :, None, None], j[:, None, :, None], k[:, None, None, :]]
+    return np.einsum("pijk,pi,pj,pk->p", near, x, y, z)

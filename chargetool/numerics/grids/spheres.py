@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 
 from chargetool.arrays import Array
+from chargetool.limits import require_count
 from chargetool.numerics.grids.layout import GridLayout
 
 
@@ -24,6 +26,7 @@ class Sphere:
         low, high = np.ceil(middle - extent), np.floor(middle + extent)
         if not layout.periodic:
             low, high = np.maximum(low, 0), np.minimum(high, shape - 1)
+        require_count("grid points", math.prod(np.maximum(high - low + 1, 0)))
         self.overlaps_itself = bool((high - low >= shape).any())
         i, j = (
             a.ravel() for a in np.meshgrid(*map(np.arange, low[:2], high[:2] + 1), indexing="ij")
@@ -56,19 +59,28 @@ class Sphere:
         """0, 1, 2, ... along each line."""
         return np.arange(self.size, dtype=np.int32) - self._spread(self._starts, np.int32)
 
+    def indices(self) -> Array:
+        """Flat indices (int32) of the points."""
+        return self._flat_indices(self._counting())
+
     def indices_and_distances(self, kind: type = np.float64) -> tuple[Array, Array]:
         """Flat indices (int32) of the points, and their distances from the centre."""
-        k, size = self._counting(), self._layout.shape[2]
-        r: Array = k.astype(kind)
+        along = self._counting()
+        r: Array = along.astype(kind)
         r += self._spread(self._offset, kind)
         r *= r
         r *= self._square
         r += self._spread(self._gaps, kind)
+        return self._flat_indices(along), np.sqrt(r, out=r)
+
+    def _flat_indices(self, k: Array) -> Array:
+        """From `_counting`, which is overwritten."""
+        size = self._layout.shape[2]
         k += self._spread(self._first % size, np.int32)
-        if (top := int(k.max(initial=0))) >= size:
+        if (top := int(k.max(initial=0))) >= size:  # a table is faster than the remainder
             k = (np.arange(top + 1, dtype=np.int32) % size).take(k, mode="clip")
         k += self._spread(self._rows, np.int32)
-        return k, np.sqrt(r, out=r)
+        return k
 
     def vectors(self) -> Array:
         """(points, 3) from the centre."""
@@ -104,3 +116,11 @@ def add_radial(
     sphere = Sphere(layout, centre, radius)
     indices, r = sphere.indices_and_distances()
     sphere.add(field, indices, function(r))
+
+
+def within_spheres(layout: GridLayout, centres: Array, radii: Array) -> Array:
+    """A mask of the layout's shape: the points within some sphere, or an image of one."""
+    mask = np.zeros(layout.shape, bool)
+    for centre, radius in zip(centres, radii):
+        mask.reshape(-1)[Sphere(layout, centre, radius).indices()] = True
+    return mask

@@ -26,7 +26,7 @@ from chargetool.model.run import (
 )
 from chargetool.numerics.atoms.harmonics import signed_harmonics
 from chargetool.numerics.grids.layout import GridLayout
-from chargetool.numerics.grids.shells import interpolate
+from chargetool.numerics.grids.resampling import interpolate
 from chargetool.numerics.grids.spheres import Sphere, add_radial
 from chargetool.quantities.densities.checked_grid import companion_values
 from chargetool.quantities.densities.placement import on_spheres

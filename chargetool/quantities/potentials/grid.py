@@ -12,8 +12,7 @@ from chargetool.model.grid import Grid
 from chargetool.model.notes import Notes
 from chargetool.model.run import FOURIER_DENSITY, PLANE_WAVES, POINT_IONS, POTENTIAL, Run
 from chargetool.numerics.grids.dipole_ramp import find_ramp
-from chargetool.numerics.grids.shells import within_spheres
-from chargetool.numerics.grids.spheres import Sphere
+from chargetool.numerics.grids.spheres import Sphere, within_spheres
 from chargetool.numerics.lattices.images import plane_densities
 from chargetool.quantities.boundary import breaks_at_faces, check_length_unit, with_boundary
 from chargetool.quantities.densities.checked_grid import prepared_density
@@ -228,9 +227,8 @@ def conversion(potential: str, unit: str, notes: Notes) -> float:
 
 def _near_nuclei(grid: Grid, radius: float) -> Array:
     """Which points lie within `radius` of a real atom."""
-    centres = grid.system.positions[~grid.system.ghosts] - grid.origin
-    radii = np.full(len(centres), radius)
-    return within_spheres(grid.values.shape, grid.steps, centres, radii, bool(grid.periodic))
+    centres = grid.system.positions[~grid.system.ghosts]
+    return within_spheres(grid.layout, centres, np.full(len(centres), radius))
 
 
 def _sign_near_nuclei(grid: Grid) -> str | None:

@@ -16,8 +16,7 @@ from chargetool.model.system import System
 from chargetool.numerics.cells.scattered import compact_blocks
 from chargetool.numerics.cells.uphill import facets, push_uphill
 from chargetool.numerics.grids.layout import GridLayout
-from chargetool.numerics.grids.resampling import fourier_resampled, refined
-from chargetool.numerics.grids.shells import interpolate
+from chargetool.numerics.grids.resampling import fourier_resampled, interpolate, refined
 from chargetool.numerics.lattices.images import bounding_box, distances, images_near, pairs_within
 from chargetool.quantities.densities.bader_reference import Reference
 from chargetool.quantities.densities.prepared import GridSpace
