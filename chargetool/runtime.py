@@ -4,14 +4,19 @@ from __future__ import annotations
 
 import math
 import os
+import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
-from functools import cache
-from typing import TypeVar
+from functools import cache, lru_cache
+from threading import Lock
+from typing import TYPE_CHECKING, TypeVar
 
 from chargetool.cgroups import cpu_quota
+
+if TYPE_CHECKING:
+    from threadpoolctl import ThreadpoolController
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -98,25 +103,39 @@ def map_threads(function: Callable[[T], R], items: Sequence[T], label: str | Non
     return results if label is None else tracked(results, label, len(items))
 
 
-@contextmanager
-def _blas_on_one_thread() -> Iterator[None]:
-    """While our threads run, those of the OpenBLAS in NumPy's wheels would only fight them."""
-    import ctypes
+@lru_cache(maxsize=1)
+def _blas_libraries(modules: int) -> ThreadpoolController:
+    """Those that are loaded. The search takes milliseconds, and only an import can add one."""
+    from threadpoolctl import ThreadpoolController
 
-    from numpy.linalg import _umath_linalg
+    return ThreadpoolController().select(user_api="blas")
 
-    library = ctypes.CDLL(_umath_linalg.__file__)
-    names = [f"{a}openblas_%s_num_threads{b}" for a in ("scipy_", "") for b in ("64_", "")]
-    name = next((name for name in names if hasattr(library, name % "set")), None)
-    if name is None:
-        yield
-        return
-    usual = getattr(library, name % "get")()
-    getattr(library, name % "set")(1)
-    try:
-        yield
-    finally:
-        getattr(library, name % "set")(usual)
+
+class _BlasOnOneThread:
+    """While our threads run, those of BLAS would only fight them.
+
+    The setting belongs to the process, and pools may overlap and end in any order. So the first
+    to start sets it, and the last to end restores it.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._pools = Lock(), 0
+        self._restore = ExitStack()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._pools:
+                self._restore.enter_context(_blas_libraries(len(sys.modules)).limit(limits=1))
+            self._pools += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._pools -= 1
+            if not self._pools:
+                self._restore.close()
+
+
+_blas_on_one_thread = _BlasOnOneThread()
 
 
 def _map_pool(function: Callable[[T], R], items: Sequence[T], threads: int) -> Iterator[R]:
@@ -125,7 +144,7 @@ def _map_pool(function: Callable[[T], R], items: Sequence[T], threads: int) -> I
     # A short queue bounds the memory of finished results, and the wait after Ctrl-C.
     pool = ThreadPoolExecutor(threads)
     queue: deque[Future[R]] = deque()
-    with _blas_on_one_thread():
+    with _blas_on_one_thread:
         try:
             for item in items:
                 queue.append(pool.submit(function, item))
