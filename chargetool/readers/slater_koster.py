@@ -13,7 +13,7 @@ from chargetool.model.run import damage_located
 from chargetool.model.tight_binding import FreeAtom, PairTable, Repulsion, SlaterKosterTables
 from chargetool.readers.parsing.files import COPY_AGAIN, PathLike, find
 from chargetool.readers.parsing.lines import LineReader, open_lines
-from chargetool.readers.parsing.numbers import parse_number
+from chargetool.readers.parsing.numbers import miscount, parse_number
 
 _FEWEST_ROWS = 9  # the interpolation takes eight
 _SHORTEST = 0.4  # bohr, whatever a table holds
@@ -56,8 +56,7 @@ def _list_input(lines: LineReader, line: str, count: int, what: str) -> list[flo
             value = parse_number(number if repeats.isdecimal() else word, lines.path, lines.number)
             values += [value] * min(int(repeats or 1), count)
     if len(values) < count:
-        cause = f"the table is truncated or incomplete: {what} has {len(values)} of {count} numbers"
-        raise lines.error(cause, COPY_AGAIN)
+        raise miscount(what, len(values), count, lines.path, lines.number)
     return values[:count]
 
 

@@ -21,7 +21,7 @@ from chargetool.model.run import damage_located
 from chargetool.numerics.atoms.radial import simpson_weights
 from chargetool.readers.parsing.elements import element_of
 from chargetool.readers.parsing.files import COPY_AGAIN, read_head, read_text
-from chargetool.readers.parsing.numbers import parse_block, parse_integer, parse_number
+from chargetool.readers.parsing.numbers import miscount, parse_block, parse_integer, parse_number
 from chargetool.readers.parsing.xml import is_true
 from chargetool.units import RYDBERG
 
@@ -69,8 +69,7 @@ class _Tags:
         text, line = self.body(name)
         values = parse_block(text.replace(",", " ").encode(), self.path, line)
         if len(values) < least:
-            cause = f"<{name}> holds {len(values)} of {least} numbers"
-            raise InputError(cause, COPY_AGAIN, self.path, line)
+            raise miscount(f"<{name}>", len(values), least, self.path, line)
         return values
 
 
@@ -214,7 +213,7 @@ def _take(rows: list[list[str]], count: int, path: Path) -> Array:
     while len(words) < count and rows:
         words += rows.pop(0)
     if len(words) < count:
-        raise InputError(f"a radial function has {len(words)} of {count} values", COPY_AGAIN, path)
+        raise miscount("a radial function", len(words), count, path)
     return parse_block(" ".join(words[:count]).encode(), path)
 
 

@@ -18,7 +18,7 @@ from chargetool.readers.gaussian import basis, checks, offers
 from chargetool.readers.options import ReadOptions
 from chargetool.readers.parsing.files import COPY_AGAIN, decode, read_text_bytes
 from chargetool.readers.parsing.lines import ends_inside_number
-from chargetool.readers.parsing.numbers import parse_block, parse_words
+from chargetool.readers.parsing.numbers import miscount, parse_block, parse_words
 from chargetool.units import BOHR
 
 _ITEM = re.compile(rb"(?m)^[ \t]*(?:\$(.*)|([A-Za-z_]\w*)[ \t]*=)")
@@ -43,8 +43,7 @@ class _Items:
         parts = [parse_block(text, self.path, line) for text, line in self.texts[name.lower()]]
         values = np.concatenate([np.zeros(0), *parts])
         if len(values) != count or not count:
-            cause = f"the file is truncated or damaged: {name} has {len(values)} of {count} numbers"
-            raise InputError(cause, COPY_AGAIN, self.path)
+            raise miscount(name, len(values), count, self.path)
         return values
 
     def count(self, name: str) -> int:

@@ -10,6 +10,7 @@ import numpy as np
 
 from chargetool.arrays import Array
 from chargetool.errors import InputError
+from chargetool.readers.parsing.files import COPY_AGAIN
 
 # An exponent may have D for E, or no letter if it has three digits. A minus sign may touch
 # the number before it.
@@ -176,3 +177,16 @@ def _digits(columns: Array) -> Array | None:
         total *= 10
         total += digit
     return total
+
+
+def miscount(
+    what: str,
+    found: int,
+    wanted: int,
+    path: Path | None,
+    line: int | None = None,
+    items: str = "numbers",
+) -> InputError:
+    """The error for a record, line or block that has too few items, or too many."""
+    cause = f"the file is truncated or damaged: {what} has {found} of {wanted} {items}"
+    return InputError(cause, COPY_AGAIN, path, line)

@@ -11,7 +11,7 @@ from chargetool.arrays import Array
 from chargetool.errors import InputError
 from chargetool.limits import require_count
 from chargetool.readers.parsing.files import COPY_AGAIN, known_size, open_binary
-from chargetool.readers.parsing.numbers import parse_block
+from chargetool.readers.parsing.numbers import miscount, parse_block
 
 _CONVERT_FROM = 200  # characters
 _NUMERIC = re.compile(r"\s*[+-]?\.?\d[\d.]*(?:[EeDd][+-]?\d+)?[\s,]+[+-]?\.?\d")
@@ -69,8 +69,7 @@ class Xml(ElementTree.TreeBuilder):
         element = self.child(parent, name)
         values = self._arrays[element] if element in self._arrays else self._parsed(element)
         if not len(values) or count not in (None, len(values)):
-            cause = f"<{element.tag}> holds {len(values)} numbers, not {count or 'any'}"
-            raise InputError(cause, COPY_AGAIN, self.path)
+            raise miscount(f"<{element.tag}>", len(values), count or 1, self.path)
         return values
 
     def number(self, parent: Element, name: str) -> float:

@@ -10,7 +10,7 @@ from chargetool.arrays import Array
 from chargetool.errors import InputError
 from chargetool.readers.parsing.files import COPY_AGAIN, decode, read_text_bytes
 from chargetool.readers.parsing.lines import ends_inside_number
-from chargetool.readers.parsing.numbers import parse_block, parse_number
+from chargetool.readers.parsing.numbers import miscount, parse_block, parse_number
 
 # A name has 40 columns, but Q-Chem lets those of some arrays run on.
 _HEADER = re.compile(
@@ -78,13 +78,7 @@ class Records:
         expected = (parse_number(decode(header[4]), self.path, line), count)
         for wanted in expected:
             if wanted is not None and len(values) != wanted:
-                raise InputError(
-                    f"the record {name!r} is truncated or damaged: it has {len(values)} of "
-                    f"{wanted:.0f} values",
-                    COPY_AGAIN,
-                    self.path,
-                    line,
-                )
+                raise miscount(f"the record {name!r}", len(values), round(wanted), self.path, line)
         return values
 
     def integers(self, name: str, count: int | None = None) -> Array:

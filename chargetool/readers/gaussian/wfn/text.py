@@ -15,7 +15,7 @@ from chargetool.numerics.atoms.spherical import CORE_MESH, RadialDensity
 from chargetool.readers.gaussian.crystal import with_vectors
 from chargetool.readers.parsing.elements import require_element
 from chargetool.readers.parsing.files import COPY_AGAIN, decode
-from chargetool.readers.parsing.numbers import parse_block, parse_number, parse_words
+from chargetool.readers.parsing.numbers import miscount, parse_block, parse_number, parse_words
 
 _SPINS = {"alphaandbeta": 0, "alpha": 1, "beta": 2}
 
@@ -34,8 +34,7 @@ class Listing:
 
 def _counted(values: Array, count: int, what: str, path: Path, line: int | None = None) -> Array:
     if len(values) != count or not count:
-        cause = f"the file is truncated or damaged: it has {len(values)} of {count} {what}"
-        raise InputError(cause, COPY_AGAIN, path, line)
+        raise miscount("it", len(values), count, path, line, items=what)
     return values
 
 
