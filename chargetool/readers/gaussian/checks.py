@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -10,9 +12,7 @@ from chargetool.arrays import Array
 from chargetool.errors import InputError
 from chargetool.model.gaussian import GaussianWavefunction
 from chargetool.model.notes import Notes
-from chargetool.model.orbitals import (
-    Channel,
-)
+from chargetool.model.orbitals import Channel
 from chargetool.model.system import System
 from chargetool.numerics.gaussians.shells import OverlapBuilder, Shell
 from chargetool.readers.gaussian.basis import orbital_list, spin_densities
@@ -24,6 +24,41 @@ GIVE_CELL = "If the run is periodic, give its cell with --structure."
 DAMAGED = "The file may be cut short or damaged."
 
 _SKEWED = 2e-4  # programs' own conversion factors and thresholds leave less
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """One way to understand a file that does not say which convention or boundary it has."""
+
+    shells: list[Shell]
+    overlap: Array
+    channels: list[Channel]
+    convention: str = "standard"
+    axes: tuple[bool, ...] = (False, False, False)  # along which the overlap sums images
+    filled_only: bool = False  # the empty orbitals are left out
+
+    @cached_property
+    def error(self) -> float:
+        return orthonormality_error(self.overlap, self.channels)
+
+
+def best_reading(
+    readings: Iterable[Reading], good_enough: float = 0.0, remedy: str = DAMAGED
+) -> Reading:
+    """The one that makes the orbitals orthonormal. The likelier ones must come first.
+
+    A later one wins only if it halves the error, so that rounding decides nothing. The first whose
+    error is below `good_enough` ends the search.
+    """
+    best = None
+    for reading in readings:
+        if best is None or reading.error < max(best.error / 2, good_enough):
+            best = reading
+        if best.error < good_enough:
+            break
+    assert best is not None
+    require_orthonormal(best.error, remedy)
+    return best
 
 
 def orthonormality_error(overlap: Array, channels: Sequence[Channel]) -> float:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from itertools import product
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -23,6 +24,7 @@ from chargetool.readers.gaussian.hidden_cores import lacks_core, with_ghosts
 from chargetool.readers.options import ReadOptions
 from chargetool.readers.parsing.files import COPY_AGAIN
 
+_BARE_PRIMITIVES = "bare primitives"
 _FUNCTIONALS = {
     "HF": "hf",
     "HFS": "slater",
@@ -78,33 +80,35 @@ def _read(path: Path, scf_density: bool) -> GaussianWavefunction:
     return with_own_density(found, records, _method(records), scf_density)
 
 
-def _orthonormal_reading(
-    records: Records, system: System, notes: Notes
-) -> tuple[list[Shell], Array, list[Channel]]:
-    """The basis, its overlap and the orbitals, in the first reading that makes them orthonormal.
+def _readings(records: Records, system: System) -> Iterator[checks.Reading]:
+    """The standard one, then those that Q-Chem's files need.
 
     Older Q-Chem writes coefficients of bare primitives, and its localisation spoils empty orbitals.
     """
-    errors = []
-    for filled_only, bare_primitives in product((False, True), repeat=2):
-        shells = _shells(records, len(system), bare_primitives)
+    whole = []
+    for convention in ("standard", _BARE_PRIMITIVES):
+        shells = _shells(records, len(system), convention == _BARE_PRIMITIVES)
         overlap = OverlapBuilder(shells, system.positions).overlap()
-        channels = _channels(records, len(overlap))
-        if filled_only:
-            channels = list(map(_filled, channels))
-        errors.append(checks.orthonormality_error(overlap, channels))
-        if errors[-1] < checks.ORTHONORMAL:
-            break
-    checks.require_orthonormal(min(errors))
-    checks.warn_if_skewed(errors[-1], 1e-8, notes)
-    if bare_primitives:
-        notes.settings["convention"] = "bare primitives"
-    if filled_only:
+        whole.append(checks.Reading(shells, overlap, _channels(records, len(overlap)), convention))
+        yield whole[-1]
+    for reading in whole:
+        yield replace(reading, channels=list(map(_filled, reading.channels)), filled_only=True)
+
+
+def _orthonormal_reading(
+    records: Records, system: System, notes: Notes
+) -> tuple[list[Shell], Array, list[Channel]]:
+    """The basis, its overlap and the orbitals, in the first reading that makes them orthonormal."""
+    best = checks.best_reading(_readings(records, system), checks.ORTHONORMAL)
+    checks.warn_if_skewed(best.error, 1e-8, notes)
+    if best.convention == _BARE_PRIMITIVES:
+        notes.settings["convention"] = best.convention
+    if best.filled_only:
         notes.remarks.append(
             "The file's empty orbitals are not orthonormal, and were left out. The filled ones "
             "are sound, and they alone make the density."
         )
-    return shells, overlap, channels
+    return best.shells, best.overlap, best.channels
 
 
 def _filled(channel: Channel) -> Channel:

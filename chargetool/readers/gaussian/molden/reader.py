@@ -11,7 +11,6 @@ from pathlib import Path
 
 import numpy as np
 
-from chargetool.arrays import Array
 from chargetool.model.gaussian import GaussianWavefunction
 from chargetool.model.notes import Notes
 from chargetool.model.orbitals import Channel
@@ -19,7 +18,6 @@ from chargetool.model.run import Run
 from chargetool.model.system import System
 from chargetool.numerics.gaussians.shells import (
     Component,
-    Shell,
     odd_factorial,
     primitive_norms,
 )
@@ -85,22 +83,15 @@ def _read(
     if sizes[1] < sizes[0] and not orbitals.coefficients[sizes[1] :].any():  # flags left out
         fewer = [replace(c, coefficients=c.coefficients[: sizes[1]]) for c in channels]
         readings = chain(_readings(raw_shells, pure, system, fewer), readings)
-    best = None
-    for reading in readings:
-        if options.structure and system.cell is not None and reading[-1] == crystal.ISOLATED:
-            continue
-        if best is None or reading[0] < best[0] / 2:
-            best = reading
-        if best[0] < _CERTAIN:
-            break
-    assert best is not None
-    error, convention, shells, overlap, channels, axes = best
-    checks.require_orthonormal(error, checks.cell_advice(system))
-    if axes == crystal.ISOLATED:
+    if options.structure and system.cell is not None:
+        readings = (reading for reading in readings if reading.axes != crystal.ISOLATED)
+    best = checks.best_reading(readings, _CERTAIN, checks.cell_advice(system))
+    error, shells, overlap, channels = best.error, best.shells, best.overlap, best.channels
+    if best.axes == crystal.ISOLATED:
         system = replace(system, cell=None, warnings=listed.warnings)
     rounding = text.last_digit(sections) if error > _CERTAIN else 0.0
     checks.warn_if_skewed(error, rounding, notes, checks.GIVE_CELL if system.cell is None else "")
-    notes.settings["convention"] = convention
+    notes.settings["convention"] = best.convention
 
     density = basis.spin_densities(channels)
     system = with_ghosts(system, shells, density[0], overlap)
@@ -119,7 +110,7 @@ def _read(
         open_ended=bool(orbitals.occupations.min() > 0),
         notes=notes,
     )
-    return _doubled(found) if halved else found, axes
+    return _doubled(found) if halved else found, best.axes
 
 
 def _newest_orbitals(
@@ -170,8 +161,8 @@ def _readings(
     orders: list[tuple[Component, ...]],
     system: System,
     channels: list[Channel],
-) -> Iterator[tuple[float, str, list[Shell], Array, list[Channel], crystal.Axes]]:
-    """Each convention that makes a difference to this basis, with its orthonormality error."""
+) -> Iterator[checks.Reading]:
+    """Each convention that makes a difference to this basis, under each boundary."""
     functions = [(shell.l, part) for shell, order in zip(raw_shells, orders) for part in order]
     scales: dict[tuple[float, ...], str] = {}
     for name, scale in _FUNCTION_SCALES.items():
@@ -187,5 +178,4 @@ def _readings(
                 column = np.array(factors)[:, None]
                 scaled = [replace(c, coefficients=c.coefficients * column) for c in channels]
                 convention = ", ".join(filter(None, (primitives, name))) or "standard"
-                error = checks.orthonormality_error(overlap, scaled)
-                yield error, convention, shells, overlap, scaled, axes
+                yield checks.Reading(shells, overlap, scaled, convention, axes)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from chargetool.arrays import Array
 from chargetool.errors import InputError
 from chargetool.limits import require_memory
 from chargetool.model.run import Run
+from chargetool.model.system import System
 from chargetool.numerics.atoms.harmonics import monomials
 from chargetool.numerics.gaussians.shells import Shell, angular_norm, primitive_norms
 from chargetool.readers.gaussian import basis, checks, crystal
@@ -35,8 +37,14 @@ def attach(run: Run, paths: list[Path], options: ReadOptions) -> None:
     system = listing.system
     if (cell := given_cell(system, options)) is not None:
         system = replace(system, cell=cell, warnings=())  # nothing is assumed of this cell
+    best = checks.best_reading(_readings(listing, system), remedy=checks.cell_advice(system))
+    found = checks.checked_wavefunction(system, best.shells, best.channels, best.overlap)
+    crystal.offer_at_gamma(run, replace(found, primitive=True, cores=listing.cores), best.axes)
+
+
+def _readings(listing: Listing, system: System) -> Iterator[checks.Reading]:
+    """One for a molecule; in a cell, one for each choice of periodic axes."""
     shells, vectors = _as_shells(listing)
-    best = None
     for axes, overlap in crystal.gamma_overlaps(shells, system):
         if system.cell is not None and axes == crystal.ISOLATED:
             continue
@@ -44,14 +52,7 @@ def attach(run: Run, paths: list[Path], options: ReadOptions) -> None:
         if spins is None:
             spins = _spins(vectors.T @ overlap @ vectors, listing.occupations)
         channels = basis.by_spin(vectors, listing.occupations, None, spins)
-        error = checks.orthonormality_error(overlap, channels)
-        if best is None or error < best[0] / 2:
-            best = error, axes, overlap, channels
-    assert best is not None
-    error, axes, overlap, channels = best
-    checks.require_orthonormal(error, checks.cell_advice(system))
-    found = checks.checked_wavefunction(system, shells, channels, overlap)
-    crystal.offer_at_gamma(run, replace(found, primitive=True, cores=listing.cores), axes)
+        yield checks.Reading(shells, overlap, channels, axes=axes)
 
 
 def _as_shells(listing: Listing) -> tuple[list[Shell], Array]:
