@@ -61,7 +61,7 @@ class Method:
         return None
 
 
-_ORBITALS = (holds.ORBITALS, holds.PLANE_WAVES)
+_ORBITALS = (holds.ORBITALS, holds.PLANE_WAVE_STATES)
 _DENSITY = (holds.DENSITY, holds.WAVEFUNCTION)
 _POTENTIAL = (holds.POTENTIAL, holds.FOURIER_DENSITY, holds.WAVEFUNCTION, holds.POINT_IONS)
 
@@ -116,7 +116,7 @@ METHODS = {
             compared=True,
         ),
         Method(
-            "eda", "eda.analysis", "Energies by atom", (*_DENSITY, holds.PLANE_WAVES),
+            "eda", "eda.analysis", "Energies by atom", (*_DENSITY, holds.ION_POTENTIALS),
             "Imamura, Takahashi and Nakai, J. Chem. Phys. 126, 034103 (2007)",
             surveyed=False,
         ),

@@ -7,7 +7,7 @@ Molecules, k-points, spinors and projections share one layout. A density has Pau
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -23,6 +23,7 @@ Matrix = Any  # (orbitals, orbitals): a NumPy array or a SciPy sparse array
 KPointChoice = int | Sequence[float] | None  # a number from 1, or fractional coordinates
 
 _FARTHEST_IMAGE = 200  # cells
+_SAME_KPOINT = 1e-3  # in fractional coordinates
 
 SHELL_LETTERS = "spdfghi"
 NOSYM = "Run pw.x with nosym=.true. and noinv=.true."
@@ -34,6 +35,8 @@ SPINOR_BONDS = (
 
 @dataclass(frozen=True, eq=False)
 class OrbitalList:
+    """What each row of the matrices stands for."""
+
     atom: Array  # (orbitals,) from 0
     l: Array | None  # (orbitals,); None where the input does not say
     labels: Sequence[str]
@@ -106,20 +109,69 @@ class Channel:
 
 @dataclass(frozen=True, eq=False)
 class States:
-    overlap: Array
+    """All states at one k-point."""
+
+    overlap: Array  # (orbitals, orbitals)
     channels: Sequence[Channel]
-    kpoint: Array | None = None  # (3,) fractional
+    kpoint: Array | None = None  # (3,) fractional; None for a molecule
+
+
+@dataclass(frozen=True, eq=False)
+class StatesOnMesh:
+    """A run's states by k-point, each made when it is asked for. A molecule has one k-point."""
+
+    kpoints: Array  # (k, 3) fractional
+    weights: Array  # (k,) adding up to 1
+    at: Callable[[int], States]  # by the k-point's index
+    folded: bool = False  # each k also stands for -k, which has the same energies and weights
+    # If they are solved from a Hamiltonian: the states at any k. The mesh is then our own.
+    anywhere: Callable[[Array], States] | None = None
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    def __iter__(self) -> Iterator[tuple[float, States]]:
+        """Each k-point's weight and states."""
+        return zip(self.weights, map(self.at, range(len(self))))
+
+    def chosen(self, choice: KPointChoice) -> States:
+        """At the k-point that the user means. The default is the run's first, or Gamma."""
+        if self.anywhere is None:
+            return self.at(self._index(choice))
+        if isinstance(choice, int | np.integer):
+            raise OptionError(
+                "this input has no list of k-points", "Give coordinates, as in --kpoint 0.5,0,0."
+            )
+        return self.anywhere(np.zeros(3) if choice is None else np.array(choice, float))
+
+    def _index(self, choice: KPointChoice) -> int:
+        if choice is None:
+            return 0
+        if isinstance(choice, int | np.integer):
+            if 1 <= choice <= len(self):
+                return int(choice) - 1
+        else:
+            listed = np.vstack([self.kpoints, -self.kpoints]) if self.folded else self.kpoints
+            apart = listed - np.asarray(choice, float)
+            matches = np.flatnonzero(np.abs(apart - np.rint(apart)).max(axis=1) < _SAME_KPOINT)
+            if len(matches):
+                return int(matches[0]) % len(self)
+        raise OptionError(
+            f"the run has no k-point {choice}", f"Give --kpoint a number from 1 to {len(self)}."
+        )
 
 
 @dataclass(frozen=True, eq=False)
 class LocalOrbitals:
+    """A run in a basis of atom-centred orbitals."""
+
     system: System
     orbitals: OrbitalList
     # One k-point at a time, so that memory follows one of them; or matrices in real space.
     matrices: Callable[[], Iterable[KBlock]] | LatticeMatrices
     electrons: float | None = None  # what the run itself counted
     precision: float = 1e-6  # relative error that the file's digits allow in that count
-    states: Callable[[KPointChoice], States] | None = None
+    states: StatesOnMesh | None = None  # where the input holds them
     open_ended: bool = False  # only the total charge could show that orbitals are missing
     projected: bool = False  # the basis is incomplete, so electrons spill out of it
     # If set, each shell is 2l + 1 adjacent real harmonics in the order m = 0, +1, -1, ...,
@@ -148,20 +200,3 @@ def density_components(channels: Sequence[Channel]) -> list[Array]:
         return [uu + dd, ud + du, 1j * (ud - du), uu - dd]
     parts = [product(c.coefficients, c.coefficients, c.occupations) for c in channels]
     return parts if len(parts) == 1 else [parts[0] + parts[1], parts[0] - parts[1]]
-
-
-def kpoint_index(choice: KPointChoice, kpoints: Array) -> int:
-    """Which of the run's k-points, (k, 3) fractional, the user means. The default is the first."""
-    if choice is None:
-        return 0
-    if isinstance(choice, int | np.integer):
-        if 1 <= choice <= len(kpoints):
-            return int(choice) - 1
-    else:
-        apart = kpoints - np.asarray(choice, float)
-        matches = np.flatnonzero(np.abs(apart - np.rint(apart)).max(axis=1) < 1e-3)
-        if len(matches):
-            return int(matches[0])
-    raise OptionError(
-        f"the run has no k-point {choice}", f"Give --kpoint a number from 1 to {len(kpoints)}."
-    )

@@ -11,14 +11,21 @@ from chargetool.errors import ChargetoolError, InputError
 
 if TYPE_CHECKING:
     from chargetool.arrays import Array
+    from chargetool.model.energy import PlaneWaveEnergy
     from chargetool.model.gaussian import GaussianWavefunction
     from chargetool.model.grid import Grid
     from chargetool.model.orbitals import LocalOrbitals
     from chargetool.model.planewave import (
+        FourierDensity,
         FourierSeries,
-        OwnPseudopotentials,
-        PlaneWaveRun,
+        PlaneWaveStates,
         Projections,
+    )
+    from chargetool.model.pseudopotential import (
+        AtomicFunctions,
+        BySpecies,
+        FrozenCore,
+        IonPotentials,
     )
     from chargetool.model.system import System
     from chargetool.model.tight_binding import BareHamiltonian
@@ -28,8 +35,10 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Quantity(Generic[T]):
-    name: str
-    description: str
+    """A piece of physics that a run may hold, as the key to a value of type T."""
+
+    name: str  # as `info` lists it
+    description: str  # for "this input does not hold ..."
 
 
 STRUCTURE: Quantity[System] = Quantity("structure", "atoms")
@@ -43,23 +52,32 @@ WAVEFUNCTION: Quantity[GaussianWavefunction] = Quantity(
     "wavefunction", "a molecular wavefunction in a Gaussian basis"
 )
 HAMILTONIAN: Quantity[BareHamiltonian] = Quantity("hamiltonian", "H0 and S matrices")
-PLANE_WAVES: Quantity[PlaneWaveRun] = Quantity("pseudopotentials", "a plane-wave run")
-OWN_PSEUDOPOTENTIALS: Quantity[OwnPseudopotentials] = Quantity(
-    "pseudopotentials by atom", "pseudopotentials"
-)
-FOURIER_DENSITY: Quantity[FourierSeries] = Quantity("density in plane waves", "a plane-wave run")
-PROJECTIONS: Quantity[Projections] = Quantity("projections", "projections on atomic orbitals")
-PAW_OCCUPATIONS: Quantity[list[Array]] = Quantity(
-    "PAW occupations", "the occupations of PAW projectors"
-)  # by atom, (spins, channels, channels)
 POINT_IONS: Quantity[Grid] = Quantity(
     "density for a potential", "a density that gives the potential with point ions"
 )
 AUGMENTED: Quantity[Grid] = Quantity("PAW corrections", "a pseudo-density with corrections by atom")
 ALL_ELECTRON: Quantity[Grid] = Quantity("all-electron density", "an all-electron density")
+
+# The pieces of a plane-wave run. Each method asks only for those that it uses.
+PLANE_WAVE_STATES: Quantity[PlaneWaveStates] = Quantity("bands", "a plane-wave run")
 WAVES: Quantity[Callable[[int, int], FourierSeries]] = Quantity(
     "states in plane waves", "wavefunctions"
-)  # loads one spin and k-point
+)  # loads the coefficients of one spin and k-point
+ATOMIC_FUNCTIONS: Quantity[BySpecies[AtomicFunctions]] = Quantity(
+    "pseudopotentials", "the projectors and orbitals of pseudopotentials"
+)
+ION_POTENTIALS: Quantity[IonPotentials] = Quantity("ions' potentials", "the ions' potentials")
+CORES: Quantity[BySpecies[FrozenCore | None]] = Quantity(
+    "cores", "frozen cores"
+)  # None for a species whose file is missing: each core serves by itself
+FOURIER_DENSITY: Quantity[FourierDensity] = Quantity("density in plane waves", "a plane-wave run")
+PLANE_WAVE_ENERGY: Quantity[PlaneWaveEnergy] = Quantity(
+    "terms of the energy", "the terms of a plane-wave energy"
+)
+PROJECTIONS: Quantity[Projections] = Quantity("projections", "projections on atomic orbitals")
+PAW_OCCUPATIONS: Quantity[list[Array]] = Quantity(
+    "PAW occupations", "the occupations of PAW projectors"
+)  # by atom, (spins, channels, channels)
 
 
 @dataclass(eq=False)

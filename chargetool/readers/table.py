@@ -9,8 +9,9 @@ from typing import Any
 from chargetool.model.run import (
     DENSITY,
     FOURIER_DENSITY,
+    ION_POTENTIALS,
     ORBITALS,
-    PLANE_WAVES,
+    PLANE_WAVE_STATES,
     POINT_IONS,
     POTENTIAL,
     WAVEFUNCTION,
@@ -46,7 +47,7 @@ FORMATS = (
         "Quantum ESPRESSO",
         "espresso.save",
         "Quantum ESPRESSO prefix.save (.dat or HDF5), with or without atomic_proj.xml",
-        (PLANE_WAVES, DENSITY, FOURIER_DENSITY),
+        (PLANE_WAVE_STATES, ION_POTENTIALS, DENSITY, FOURIER_DENSITY),
         "any scf run of pw.x; if the wfc files are not kept, projwfc.x with lwrite_overlaps=.true.",
         sniff.espresso,
         (

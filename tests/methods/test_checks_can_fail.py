@@ -8,7 +8,7 @@ import pytest
 
 import chargetool as ct
 from chargetool.methods.partitions.ddec6 import scheme as ddec6
-from chargetool.model.run import PLANE_WAVES, WAVEFUNCTION
+from chargetool.model.run import ATOMIC_FUNCTIONS, WAVEFUNCTION
 from tests import program_writers
 from tests.methods.test_espresso import copy_without, edit
 from tests.support import CASES, SAMPLES, needs_pyscf
@@ -20,7 +20,7 @@ def failed(result):
 
 def test_spilling_fails_with_orbitals_that_are_far_too_tight(tmp_path):
     run = ct.read(copy_without("reduced", tmp_path, "atomic_proj*"))
-    for pseudo in run.get(PLANE_WAVES).pseudopotentials:
+    for pseudo in run.get(ATOMIC_FUNCTIONS).kinds:
         for orbital in pseudo.orbitals:
             orbital.values[:] *= np.exp(-2 * pseudo.r)
     assert failed(ct.lowdin(run)) == ["spilling"]

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import chargetool
-from chargetool.model.run import FOURIER_DENSITY, PLANE_WAVES, WAVES
+from chargetool.model.run import FOURIER_DENSITY, PLANE_WAVE_STATES, WAVES
 from chargetool.numerics.atoms.radial import spherical_bessel
 from tests.support import DATA, SAMPLES, column, invoke, refusal_of, result_of
 
@@ -67,7 +67,9 @@ def test_wavefunctions_and_atomic_proj_agree(name, method, tmp_path):
 @pytest.mark.parametrize("method", ["mulliken", "lowdin"])
 @pytest.mark.parametrize(("reduced", "full"), [("reduced", "nosym"), ("moments", "moments-nosym")])
 def test_symmetrised_output_equals_the_full_mesh(reduced, full, method):
-    runs = [chargetool.read(RUNS / f"{name}.save").get(PLANE_WAVES) for name in (reduced, full)]
+    runs = [
+        chargetool.read(RUNS / f"{name}.save").get(PLANE_WAVE_STATES) for name in (reduced, full)
+    ]
     assert len(runs[0].kpoints) < len(runs[1].kpoints)
     for by in ("shell", "orbital"):
         found, expected = (
@@ -90,7 +92,8 @@ def test_states_at_a_chosen_kpoint():
     place = ",".join(map(str, by_number["settings"]["kpoint"]))
     assert result_of("lowdin", path, "--states", "2", f"--kpoint={place}") == by_number
     assert (
-        by_number["states"][0]["energy"] == chargetool.read(path).get(PLANE_WAVES).energies[0, 2, 1]
+        by_number["states"][0]["energy"]
+        == chargetool.read(path).get(PLANE_WAVE_STATES).energies[0, 2, 1]
     )
     assert "1 to 8" in refusal_of("lowdin", path, "--states", "2", "--kpoint", "9", status=2)
 
@@ -130,7 +133,7 @@ def test_a_band_path_is_refused(tmp_path):
 def test_hdf5_files_give_the_same(tmp_path):
     folder = shutil.copytree(WATER / "h2o.save", tmp_path / "h2o.save")
     run = chargetool.read(folder)
-    density, waves = run.get(FOURIER_DENSITY), run.get(WAVES)(0, 0)
+    density, waves = run.get(FOURIER_DENSITY).series, run.get(WAVES)(0, 0)
     for name, series, key, values in (
         ("charge-density", density, "rhotot_g", density.coefficients[0]),
         ("wfc1", waves, "evc", waves.coefficients[:, 0]),
@@ -139,7 +142,7 @@ def test_hdf5_files_give_the_same(tmp_path):
         with h5py.File(folder / f"{name}.hdf5", "w") as file:
             file.attrs.update(gamma_only=np.bytes_(".TRUE."), nspin=1, npol=1, xk=np.zeros(3))
             file[key], file["MillerIndices"] = np.array(values).view(float), series.miller
-            for axis, vector in enumerate(run.get(PLANE_WAVES).reciprocal, 1):
+            for axis, vector in enumerate(run.get(PLANE_WAVE_STATES).reciprocal, 1):
                 file["MillerIndices"].attrs[f"bg{axis}"] = vector
     assert result_of("eda", folder)["atoms"] == result_of("eda", WATER)["atoms"]
 

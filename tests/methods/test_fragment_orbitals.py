@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import chargetool as ct
-from chargetool.model.run import PLANE_WAVES
+from chargetool.model.run import CORES, ION_POTENTIALS
 from chargetool.quantities.plane_waves.solved_orbitals import with_solved_orbitals
 from tests.methods.test_espresso import RUNS
 from tests.support import CASES, SAMPLES, column, invoke, needs_pyscf, result_of
@@ -65,9 +65,11 @@ def test_two_radicals_make_a_bond(tmp_path):
 @pytest.mark.parametrize("iterated", [False, True])
 @pytest.mark.parametrize(("name", "kind"), [("averaged", 1), ("reduced", 0)])
 def test_solved_orbitals_are_those_of_the_generator(name, kind, iterated):
-    pseudo = ct.read(RUNS / f"{name}.save").get(PLANE_WAVES).pseudopotentials[kind]
-    bare = replace(pseudo, orbitals=[], atomic_density=pseudo.atomic_density * (not iterated))
-    for solved in with_solved_orbitals(bare, "pbe").orbitals:
+    run = ct.read(RUNS / f"{name}.save")
+    core, ion = run.get(CORES).kinds[kind], run.get(ION_POTENTIALS).kinds[kind]
+    pseudo, density = core.functions, core.valence_density * (not iterated)
+    bare = replace(core, functions=replace(pseudo, orbitals=[]), valence_density=density)
+    for solved in with_solved_orbitals(bare, ion, "pbe").orbitals:
         own = next(orbital for orbital in pseudo.orbitals if orbital.l == solved.l)
         overlap = (solved.values * own.values * (pseudo.r < 15)) @ pseudo.dr
         # Silicon's file was made for an ion.

@@ -19,7 +19,7 @@ from chargetool.methods.partitions.hirshfeld import Hirshfeld
 from chargetool.methods.partitions.interface import Partition
 from chargetool.methods.results import Fragments, component_columns, make_result
 from chargetool.model.result import Result
-from chargetool.model.run import AUGMENTED, PLANE_WAVES, WAVEFUNCTION, Run
+from chargetool.model.run import AUGMENTED, ION_POTENTIALS, WAVEFUNCTION, Run
 from chargetool.quantities.densities.molecule import require_no_grid_options
 from chargetool.quantities.valence import ByAtom
 
@@ -52,7 +52,7 @@ def eda(
         groups = {"energy": found.terms}
         if reference is not None:
             groups["difference"] = _differences(found, reference, request, periodic)
-        columns = {} if found.components is None else component_columns(found.components)
+        columns = {} if found.populations is None else component_columns(found.populations)
         summary = {}
         for group, values in groups.items():
             columns |= {f"{group}.{name}": column for name, column in values.items()}
@@ -74,7 +74,7 @@ def _partition(scheme: str, order: int, radii: str) -> Partition:
 
 
 def require_input(run: Run, method: str) -> None:
-    if run.has(PLANE_WAVES):
+    if run.has(ION_POTENTIALS):
         eda_plane_waves.require_supported(run)
     elif run.has(WAVEFUNCTION):
         eda_gaussian.require_supported(run)
@@ -90,9 +90,9 @@ def _decompose(
     periodic: bool | None,
 ) -> Decomposition:
     with run.blamed():
-        if terms and (run.has(PLANE_WAVES) or run.has(WAVEFUNCTION)):
+        if terms and (run.has(ION_POTENTIALS) or run.has(WAVEFUNCTION)):
             raise OptionError("--term goes with grids; this input gives every term", "Drop it.")
-        if run.has(PLANE_WAVES):
+        if run.has(ION_POTENTIALS):
             if periodic is False or spin_density is not None:
                 raise OptionError(
                     "a plane-wave run has its own boundary and spin", "Drop the option."
@@ -165,10 +165,10 @@ def _reference(
 ) -> Decomposition:
     """Decompose a reference alike; its warnings and checks join those of the main run."""
     other = _decompose(run, request, {}, None, periodic)
-    ours, theirs = (each.notes.settings.get("xc") for each in (found, other))
+    ours, theirs = found.functional, other.functional
     if ours != theirs:
         raise InputError(f"its functional is {theirs}, not {ours}", "Use the same one.", run.name)
-    if found.notes.settings.get("exact_exchange") != other.notes.settings.get("exact_exchange"):
+    if found.exact_exchange != other.exact_exchange:
         raise InputError("its share or range of exact exchange differs", "Use the same.", run.name)
     found.notes.warnings += [f"Reference {run.name}: {text}" for text in other.notes.warnings]
     found.notes.checks += [replace(c, name=f"{c.name} of {run.name}") for c in other.notes.checks]
@@ -182,8 +182,10 @@ def _require_comparable(
     doubts = {}
     for ours, theirs in pairs:
         differ = abs(found.system.valence[ours] - other.system.valence[theirs]) > 1e-6
-        if found.cores and other.cores:
-            differ |= not np.allclose(found.cores[ours], other.cores[theirs], rtol=1e-5)
+        if found.fingerprints and other.fingerprints:
+            differ |= not np.allclose(
+                found.fingerprints[ours], other.fingerprints[theirs], rtol=1e-5
+            )
             if found.bases[ours] != other.bases[theirs]:
                 doubts[found.system.name(ours)] = f"{other.bases[theirs]}, not {found.bases[ours]}"
         if differ:

@@ -9,7 +9,8 @@ from chargetool.errors import ChargetoolError, InputError
 from chargetool.methods.eda.dispersion import dispersion_energies
 from chargetool.methods.eda.hubbard import hubbard_energy
 from chargetool.methods.eda.one_centre import one_centre_energy
-from chargetool.model.run import PAW_OCCUPATIONS, PLANE_WAVES, Run
+from chargetool.model import run as holds
+from chargetool.model.run import Run
 from chargetool.numerics.atoms.functionals import Functional
 from chargetool.runtime import map_threads
 
@@ -24,36 +25,41 @@ _DESCRIPTIONS = {
 
 
 def atomic_terms(run: Run, xc: Functional) -> tuple[dict[str, Array], dict[str, str]]:
-    """The terms by atom; and what stays in the remainder, each in words."""
-    waves, terms, left = run.get(PLANE_WAVES), {}, {}
-    for name in waves.extra_terms:
+    """The terms by atom; and those that are left out, each in words."""
+    energy, system = run.get(holds.PLANE_WAVE_ENERGY), run.get(holds.PLANE_WAVE_STATES).system
+    terms, left_out = {}, {}
+    for name in energy.extra_terms:
         try:
             if name == "paw":
-                terms["one_centre"] = _one_centre(run, xc)
-            elif name == "hubbard" and waves.hubbard:
-                terms[name] = np.zeros(len(waves.species))
-                for site in waves.hubbard:
+                terms["one_centre"] = _one_centre_energies(run, xc)
+            elif name == "hubbard" and energy.hubbard:
+                terms[name] = np.zeros(len(system))
+                for site in energy.hubbard:
                     terms[name][site.atom] = hubbard_energy(site)
-            elif name == "dispersion" and waves.dispersion:
-                terms[name] = dispersion_energies(waves.system, waves.dispersion)
+            elif name == "dispersion" and energy.dispersion:
+                terms[name] = dispersion_energies(system, energy.dispersion)
             elif name in _DESCRIPTIONS:  # Makov and Payne's correction is not in the total
-                left[name] = _DESCRIPTIONS[name]
+                left_out[name] = _DESCRIPTIONS[name]
         except ChargetoolError as error:
-            left[name] = f"{_DESCRIPTIONS[name]} ({error.cause}. {error.remedy})"
-    return terms, left
+            left_out[name] = f"{_DESCRIPTIONS[name]} ({error.cause}. {error.remedy})"
+    return terms, left_out
 
 
-def _one_centre(run: Run, xc: Functional) -> Array:
-    waves, occupations = run.get(PLANE_WAVES), run.get(PAW_OCCUPATIONS)
-    for pseudo in waves.pseudopotentials:
-        if pseudo.paw and pseudo.sphere is None:
-            raise InputError(f"{pseudo.name} holds no partial waves", "Use UPF version 2.")
+def _one_centre_energies(run: Run, xc: Functional) -> Array:
+    """(atoms,). Of atoms that symmetry makes equal, only the first is computed."""
+    occupations = run.get(holds.PAW_OCCUPATIONS)
+    cores, ions = run.get(holds.CORES).by_atom, run.get(holds.ION_POTENTIALS).by_atom
+    for core in filter(None, cores):
+        if core.functions.paw and core.sphere is None:
+            raise InputError(f"{core.functions.name} holds no partial waves", "Use UPF version 2.")
 
     def energy(atom: int) -> float:
-        pseudo = waves.pseudopotentials[waves.species[atom]]
-        return one_centre_energy(pseudo, occupations[atom], xc) if pseudo.paw else 0.0
+        core = cores[atom]
+        if core is None or core.sphere is None:
+            return 0.0
+        return one_centre_energy(core, ions[atom].smooth_core, occupations[atom], xc)
 
-    atoms = np.arange(len(waves.species))
-    first = atoms if waves.symmetry is None else waves.symmetry.atom_maps.min(axis=0)
-    distinct, places = np.unique(first, return_inverse=True)
+    symmetry = run.get(holds.PLANE_WAVE_STATES).symmetry
+    first_equal = np.arange(len(cores)) if symmetry is None else symmetry.atom_maps.min(axis=0)
+    distinct, places = np.unique(first_equal, return_inverse=True)
     return np.array(list(map_threads(energy, distinct.tolist(), "PAW spheres")))[places]

@@ -6,7 +6,7 @@ import numpy as np
 
 from chargetool.arrays import Array
 from chargetool.errors import InputError, import_extra
-from chargetool.model.corrections import Dispersion
+from chargetool.model.energy import Dispersion
 from chargetool.model.system import System
 from chargetool.numerics.lattices.images import pair_blocks
 from chargetool.units import BOHR

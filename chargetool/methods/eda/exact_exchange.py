@@ -10,39 +10,48 @@ from scipy import fft
 
 from chargetool.arrays import Array
 from chargetool.limits import require_memory
-from chargetool.model.planewave import FourierSeries, PlaneWaveRun
+from chargetool.model.energy import ExactExchange
+from chargetool.model.planewave import FourierSeries, PlaneWaveStates
 from chargetool.runtime import map_threads
 
 _EMPTY = 1e-8  # occupation
+_CUT_RADIUS = 0.49  # of the shortest lattice vector, as in pw.x
+_DECAY_AT_CUTOFF = 10.0  # alpha G^2 of the auxiliary function at the states' cutoff, as in pw.x
 
 
-def _kernel(waves: PlaneWaveRun, shape: tuple[int, ...]) -> Array:
+def _kernel(states: PlaneWaveStates, hybrid: ExactExchange, shape: tuple[int, ...]) -> Array:
     """v(G) on the whole FFT box, with pw.x's treatments of G = 0."""
-    settings = waves.exact_exchange
-    assert settings is not None
     axes = (np.rint(fft.fftfreq(n) * n).astype(int) for n in shape)
     miller = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
-    g2 = np.square(miller @ waves.reciprocal).sum(axis=-1)
+    g2 = np.square(miller @ states.reciprocal).sum(axis=-1)
     v = 4 * np.pi / np.where(g2 > 0, g2, np.inf)
-    if settings.spherical:
-        radius = 0.49 * np.linalg.norm(waves.cell, axis=1).min()
+    if hybrid.spherical:  # 1 / r ends at a radius
+        radius = _CUT_RADIUS * np.linalg.norm(states.cell, axis=1).min()
         v *= 1 - np.cos(np.sqrt(g2) * radius)
         v[0, 0, 0] = 2 * np.pi * radius**2
-        return v * (g2 <= 2 * settings.cutoff)
-    alpha, omega = 5 / waves.cutoffs[0], settings.screening
+    else:
+        if hybrid.screening:  # erfc(omega r) / r
+            v *= -np.expm1(-g2 / (4 * hybrid.screening**2))
+        if hybrid.extrapolated:  # 8/7 of the mesh less 1/7 of one twice as coarse
+            v *= 8 / 7 * (miller % 2).any(axis=-1)
+        v[0, 0, 0] = _gygi_baldereschi(v, g2, states, hybrid)
+    return v * (g2 <= 2 * hybrid.cutoff)
+
+
+def _gygi_baldereschi(v: Array, g2: Array, states: PlaneWaveStates, hybrid: ExactExchange) -> float:
+    """The v(0) that makes the sum of v(G) exp(-alpha G^2) over G equal to its integral."""
+    alpha, omega = _DECAY_AT_CUTOFF / (2 * states.cutoff), hybrid.screening
     integral = alpha**-0.5
     if omega:
-        v *= -np.expm1(-g2 / (4 * omega**2))
         integral -= (alpha + 1 / (4 * omega**2)) ** -0.5
-    if settings.extrapolated:
-        v *= 8 / 7 * (miller % 2).any(axis=-1)
-    v[0, 0, 0] = waves.volume / np.sqrt(np.pi) * integral - np.vdot(v, np.exp(-alpha * g2))
-    if not (omega or settings.extrapolated):
-        v[0, 0, 0] += 4 * np.pi * alpha
-    return v * (g2 <= 2 * settings.cutoff)
+    at_zero = states.volume / np.sqrt(np.pi) * integral - np.vdot(v, np.exp(-alpha * g2))
+    if not (omega or hybrid.extrapolated):  # the limit of 4 pi (1 - exp(-alpha G^2)) / G^2
+        at_zero += 4 * np.pi * alpha
+    return float(at_zero)
 
 
 def _on_grid(series: FourierSeries, bands: Array, shape: tuple[int, ...]) -> list[Array]:
+    """The states of these bands in real space, times the root of the volume."""
     require_memory((16 - 8 * series.half) * (len(bands) + 8) * math.prod(shape), "exact exchange")
     states = []
     for coefficients in series.coefficients[bands, 0]:
@@ -56,6 +65,8 @@ def _on_grid(series: FourierSeries, bands: Array, shape: tuple[int, ...]) -> lis
 
 
 def _one_spin(states: list[Array], f: Array, kernel: Array) -> Array:
+    """The sum over pairs of states with occupations f, in rows j <= i."""
+
     def row(i: int) -> Array:
         total = np.zeros(kernel.shape)
         for j in range(i + 1):
@@ -72,11 +83,15 @@ def _one_spin(states: list[Array], f: Array, kernel: Array) -> Array:
 
 
 def exchange_density(
-    waves: PlaneWaveRun, read: Callable[[int, int], FourierSeries], shape: tuple[int, ...]
+    states: PlaneWaveStates,
+    load: Callable[[int, int], FourierSeries],
+    hybrid: ExactExchange,
+    shape: tuple[int, ...],
 ) -> Array:
-    kernel, total = _kernel(waves, shape), np.zeros(shape)
-    spins_each = 2 // len(waves.occupations)
-    for spin, f in enumerate(waves.occupations[:, 0] / spins_each):
+    """The whole exchange energy density on a grid, before the hybrid's share is taken."""
+    kernel, total = _kernel(states, hybrid, shape), np.zeros(shape)
+    spins_each = 2 // len(states.occupations)  # without spin, one channel stands for both
+    for spin, f in enumerate(states.occupations[:, 0] / spins_each):
         bands = np.flatnonzero(np.abs(f) > _EMPTY)
-        total += spins_each * _one_spin(_on_grid(read(spin, 0), bands, shape), f[bands], kernel)
-    return total / waves.volume**2
+        total += spins_each * _one_spin(_on_grid(load(spin, 0), bands, shape), f[bands], kernel)
+    return total / states.volume**2

@@ -71,12 +71,12 @@ def decompose(run: Run, request: Request) -> Decomposition:
         "xc": semilocal + exchange,
         "ion": ion_shares(nuclei),
     }
-    result = Decomposition(found.system, shares.components, terms, notes)
+    result = Decomposition(found.system, shares.components, terms, notes, functional=xc.name)
     for atom in range(len(nuclei)):
         sizes = [
             [t.exponents.sum(), np.abs(t.coefficients).sum()] for t in found.ecp if t.atom == atom
         ]
-        result.cores.append(np.append(np.reshape(sizes, (-1, 2)).sum(axis=0), 0))
+        result.fingerprints.append(np.append(np.reshape(sizes, (-1, 2)).sum(axis=0), 0))
         functions = sum(len(shell.components) for shell in found.shells if shell.atom == atom)
         result.bases.append(f"{functions} basis functions")
     allowance = _check_missed(shares, request, len(nuclei), notes)

@@ -52,6 +52,7 @@ def decompose(
     if terms:
         notes.settings["terms"] = {name: term.name for name, term in terms.items()}
         notes.remarks.append("The grids of --term were taken to be in hartree per cubic bohr.")
+    name_of_xc = None
     if has_density and "hartree" not in fields:
         potential = hartree_potential(grid.values, grid.steps, bool(grid.periodic))
         fields["hartree"] = grid.values * potential / 2
@@ -62,7 +63,7 @@ def decompose(
                 "hybrids, meta-GGAs and noncollinear densities are not supported on a bare grid",
                 "Give the wavefunction, or an LDA or GGA.",
             )
-        spin = grid.spin[0] if grid.spin else None
+        name_of_xc, spin = xc.name, grid.spin[0] if grid.spin else None
         fields["xc"] = xc_energy_density(xc, grid.values, spin, grid.steps)
         notes.remarks.append("xc is that of the grid's density alone, without a core correction.")
 
@@ -73,4 +74,6 @@ def decompose(
             total, tolerance = field.sum() * grid.voxel, 1e-5 * max(scale, 1)
             notes.check(f"{name} sum", row.sum(), total, tolerance, unit="hartree")
     components = shares.components if has_density else None
-    return Decomposition(grid.system, components, dict(zip(fields, shares.fields)), notes)
+    return Decomposition(
+        grid.system, components, dict(zip(fields, shares.fields)), notes, functional=name_of_xc
+    )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from chargetool.model.corrections import HubbardSite
+from chargetool.model.energy import HubbardSite
 from chargetool.numerics.atoms.harmonics import signed_harmonics, sphere_rule
 
 

@@ -6,184 +6,196 @@ as Takahashi, Imamura and Nakai's equations 6 to 8 read, would centre it on the 
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 
 from chargetool.arrays import Array
 from chargetool.errors import InputError, OptionError
 from chargetool.methods.eda.atomic_terms import atomic_terms
 from chargetool.methods.eda.exact_exchange import exchange_density
+from chargetool.methods.eda.state_sums import kinetic_and_nonlocal
 from chargetool.methods.eda.terms import Decomposition, Request, ion_shares
+from chargetool.model import run as holds
+from chargetool.model.energy import PlaneWaveEnergy
 from chargetool.model.notes import Notes
-from chargetool.model.planewave import FourierSeries, PlaneWaveRun
-from chargetool.model.run import DENSITY, FOURIER_DENSITY, PLANE_WAVES, WAVES, Run
+from chargetool.model.pseudopotential import AtomicFunctions, IonPotential
+from chargetool.model.run import Run
 from chargetool.numerics.atoms.functionals import Functional, functional, pbe_exchange
-from chargetool.numerics.grids.fields import gradient_squares, xc_energy_density
-from chargetool.numerics.grids.resampling import fourier_resampled
-from chargetool.quantities import valence as cores
+from chargetool.numerics.grids.fields import xc_energy_density
 from chargetool.quantities.densities.prepared import GridSpace
-from chargetool.quantities.plane_waves.atomic_waves import AtomicWaves, inner_products, wave_chunks
 from chargetool.quantities.plane_waves.ionic_fields import IonicFields
 from chargetool.quantities.plane_waves.projections import MOVED_ON, require_sampled_zone
-from chargetool.quantities.plane_waves.wave_projector import plain_norms, require_normalised
-from chargetool.runtime import tracked
+from chargetool.quantities.valence import check_charge, with_user_values
 
-_EMPTY = 1e-12  # occupation
+_COUNT_PRECISION = 1e-5  # relative, of the density's electrons
+_ENERGY_ERROR, _ENERGY_ERROR_PER_ELECTRON = 1e-4, 2e-6  # hartree, against the program's
+_FINGERPRINT_WITHIN = 3.0  # bohr
 
 
-def require_supported(run: Run) -> PlaneWaveRun:
-    waves = run.get(PLANE_WAVES)
-    kind = "noncollinear (spinor) runs" if waves.noncollinear else waves.unsupported
-    if waves.exact_exchange and not kind:
-        if len(waves.kpoints) > 1 or np.abs(waves.kpoints).max() > 1e-10:
-            kind = "hybrid functionals with k-points"
-        elif any(pseudo.paw or pseudo.augmentation.any() for pseudo in waves.pseudopotentials):
-            kind = "hybrid functionals with ultrasoft or PAW potentials"
-    if kind:
+def require_supported(run: Run) -> None:
+    if kind := _unsupported_kind(run):
         raise InputError(
             f"energies by atom are not supported for {kind} in plane waves",
             "Use a collinear run with an LDA or GGA; or PBE0 or HSE at the Gamma point, with "
             "norm-conserving pseudopotentials.",
         )
-    if waves.moved:
+    states = run.get(holds.PLANE_WAVE_STATES)
+    if states.moved:
         raise InputError(MOVED_ON, "Run scf at the final geometry.")
-    for quantity in (WAVES, FOURIER_DENSITY):
+    for quantity in (holds.WAVES, holds.FOURIER_DENSITY):
         if not run.has(quantity):
             raise run.missing(quantity)
-    require_sampled_zone(waves)
-    return waves
+    require_sampled_zone(states)
 
 
-def _semilocal(waves: PlaneWaveRun, request: Request, notes: Notes) -> Functional:
-    """The run's functional, or the one that its hybrid is built on."""
-    if hybrid := waves.exact_exchange:
+def _unsupported_kind(run: Run) -> str | None:
+    functions = run.get(holds.ATOMIC_FUNCTIONS)
+    states, energy = run.get(holds.PLANE_WAVE_STATES), run.get(holds.PLANE_WAVE_ENERGY)
+    if states.noncollinear:
+        return "noncollinear (spinor) runs"
+    if energy.unsupported or not energy.exact_exchange:
+        return energy.unsupported
+    if len(states.kpoints) > 1 or np.abs(states.kpoints).max() > 1e-10:
+        return "hybrid functionals with k-points"
+    if not all(kind.norm_conserving for kind in functions.kinds):
+        return "hybrid functionals with ultrasoft or PAW potentials"
+    return None
+
+
+def decompose(run: Run, request: Request) -> Decomposition:
+    require_supported(run)
+    states, energy = run.get(holds.PLANE_WAVE_STATES), run.get(holds.PLANE_WAVE_ENERGY)
+    notes = Notes()
+    name, xc = _functional(energy, request, notes)
+    populations, terms = _six_terms(run, request, xc, notes)
+    atomic, left_out = atomic_terms(run, xc)
+
+    system = with_user_values(states.system, request.valence, request.charge)
+    tolerance = _COUNT_PRECISION * max(states.electrons, 10)
+    check_charge(system, run.get(holds.DENSITY).integral(), tolerance, notes)
+    found = Decomposition(system, populations, terms | atomic, notes, functional=name)
+    if hybrid := energy.exact_exchange:
+        found.exact_exchange = hybrid.share, hybrid.screening
+    pseudopotentials = (
+        run.get(holds.ATOMIC_FUNCTIONS).by_atom,
+        run.get(holds.ION_POTENTIALS).by_atom,
+    )
+    found.fingerprints = list(map(_fingerprint, *pseudopotentials))
+    cutoffs = f"cutoffs of {2 * states.cutoff:g} and {2 * energy.density_cutoff:g} Ry"
+    found.bases = [cutoffs] * len(system)
+    if energy.own:
+        _compare_with_program(energy, states.electrons, found, left_out)
+    else:
+        _warn_that_unchecked(found, left_out)
+    return found
+
+
+def _functional(energy: PlaneWaveEnergy, request: Request, notes: Notes) -> tuple[str, Functional]:
+    """The name of the run's functional; and that functional, or the one its hybrid is built on."""
+    if hybrid := energy.exact_exchange:
         if (request.xc or hybrid.name).strip().lower() != hybrid.name:
             raise OptionError(f"this run is the hybrid {hybrid.name}", "Drop --xc.")
         notes.settings |= {"xc": hybrid.name, "exact_exchange": [hybrid.share, hybrid.screening]}
         notes.treatment.append(f"functional {hybrid.name}")
-        return functional("pbe")
-    xc = request.functional(waves.functional, notes)
+        return hybrid.name, functional("pbe")
+    xc = request.functional(energy.functional, notes)
     if xc.exact_exchange or xc.needs_tau:
         raise InputError(
             f"{xc.name} is a hybrid or a meta-GGA, and this run is neither", "Check --xc."
         )
-    return xc
+    return xc.name, xc
 
 
-def decompose(run: Run, request: Request) -> Decomposition:
-    waves, notes = require_supported(run), Notes()
-    xc = _semilocal(waves, request, notes)
-    grid, ions = run.get(DENSITY), IonicFields(waves, run.get(FOURIER_DENSITY))
-    kinetic, nonlocal_shares = _sum_over_states(waves, run.get(WAVES), ions.shape)
-    n, spin = grid.values, grid.spin[0] if grid.spin else None
-    fields = [
-        kinetic,
-        n * ions.local_potential(),
-        n * ions.hartree_potential() / 2,
-        xc_energy_density(xc, n + ions.core_density(), spin, grid.steps),
-    ]
-    if hybrid := waves.exact_exchange:
-        replaced = pbe_exchange(hybrid.screening)
-        fields[3] += hybrid.share * (
-            exchange_density(waves, run.get(WAVES), ions.shape)
-            - xc_energy_density(replaced, n + ions.core_density(), spin, grid.steps)
-        )
-    partitioned = request.partition.share(GridSpace(run, grid), notes, fields)
-    shares = partitioned.fields
-    terms = {
-        "kinetic": shares[0],
-        "local": request.local_share(shares[1], ions.core_attraction),
-        "nonlocal": nonlocal_shares,
-        "hartree": shares[2],
-        "xc": shares[3],
-        "ion": ion_shares(waves.system),
-    }
-    if waves.symmetry is not None:
-        terms = {name: waves.symmetry.average(values) for name, values in terms.items()}
-
-    atomic, left = atomic_terms(run, xc)
-    terms |= atomic
-
-    system = cores.with_user_values(waves.system, request.valence, request.charge)
-    cores.check_charge(system, grid.integral(), 1e-5 * max(waves.electrons, 10), notes)
-    found = Decomposition(system, partitioned.components, terms, notes)
-    found.cores = [waves.pseudopotentials[kind].fingerprint for kind in waves.species]
-    found.bases = [f"cutoffs of {2 * waves.cutoffs[0]:g} and {2 * waves.cutoffs[1]:g} Ry"] * len(
-        system
+def _six_terms(
+    run: Run, request: Request, xc: Functional, notes: Notes
+) -> tuple[Array, dict[str, Array]]:
+    """The populations, and by atom the terms that every run has."""
+    states, ions = run.get(holds.PLANE_WAVE_STATES), run.get(holds.ION_POTENTIALS)
+    grid, fields = run.get(holds.DENSITY), IonicFields(ions, run.get(holds.FOURIER_DENSITY))
+    kinetic, projector_energies = kinetic_and_nonlocal(
+        states, run.get(holds.WAVES), run.get(holds.ATOMIC_FUNCTIONS), ions, grid.values.shape
     )
-    _compare_with_program(waves, found, left)
-    return found
+    energy_densities = [
+        kinetic,
+        grid.values * fields.local_potential(),
+        grid.values * fields.hartree_potential() / 2,
+        _xc_density(run, xc, fields),
+    ]
+    shares = request.partition.share(GridSpace(run, grid), notes, energy_densities)
+    populations, (kinetic, attraction, hartree, exchange_correlation) = (
+        shares.components,
+        shares.fields,
+    )
+    terms = {
+        "kinetic": kinetic,
+        "local": request.local_share(attraction, fields.core_attraction),
+        "nonlocal": projector_energies,
+        "hartree": hartree,
+        "xc": exchange_correlation,
+        "ion": ion_shares(states.system),
+    }
+    if states.symmetry is not None:  # the sums over states ran over the reduced k-points alone
+        terms = {name: states.symmetry.average(values) for name, values in terms.items()}
+    return populations, terms
 
 
-def _sum_over_states(
-    waves: PlaneWaveRun, read: Callable[[int, int], FourierSeries], shape: tuple[int, ...]
-) -> tuple[Array, Array]:
-    """The kinetic energy density, sum w |grad psi|^2 / 2, and each atom's projector energy."""
-    projectors = AtomicWaves.projectors(waves)
-    pseudos = waves.pseudopotentials
-    strengths = projectors.coupling([pseudo.strengths for pseudo in pseudos])
-    augmentation = projectors.coupling([pseudo.augmentation for pseudo in pseudos])
-    by_shape: dict[tuple[int, ...], Array] = {}
-    energies = np.zeros(len(waves.species))
-    pairs = list(np.ndindex(waves.energies.shape[:2]))
-    for spin, k in tracked(pairs, "k-points", len(pairs)):
-        series = read(spin, k)
-        filled = np.abs(waves.occupations[spin, k]) > _EMPTY
-        if not filled.any():
-            continue
-        states = series.coefficients[filled, 0]
-        weights = waves.weights[k] * waves.occupations[spin, k, filled]
-        q = series.miller @ waves.reciprocal + waves.kpoints[k]
-        squares = gradient_squares(series.miller, q, states, weights, series.half)
-        by_shape[squares.shape] = by_shape.get(squares.shape, 0) + squares
-
-        overlaps: Array = np.zeros(())
-        for part in wave_chunks(series, len(projectors)):
-            values = projectors.values(k, series.miller[part])
-            overlaps = overlaps + inner_products(values, states[:, part], series, part)
-        norms = plain_norms(states, series.half)
-        for atom, species in enumerate(waves.species):
-            own = overlaps[projectors.atom == atom]
-            energies[atom] += (own.conj() * (strengths[species] @ own)).real.sum(axis=0) @ weights
-            norms += (own.conj() * (augmentation[species] @ own)).real.sum(axis=0)
-        require_normalised(norms, k)
-    parts = [fourier_resampled(part, shape) for part in by_shape.values()]
-    return np.sum(parts, axis=0) / (2 * waves.volume), energies
+def _xc_density(run: Run, xc: Functional, fields: IonicFields) -> Array:
+    """e_xc of the density with the smooth cores. A hybrid adds a (e_x[exact] - e_x[PBE])."""
+    grid = run.get(holds.DENSITY)
+    total, spin = grid.values + fields.smooth_cores(), grid.spin[0] if grid.spin else None
+    density = xc_energy_density(xc, total, spin, grid.steps)
+    if hybrid := run.get(holds.PLANE_WAVE_ENERGY).exact_exchange:
+        states, load = run.get(holds.PLANE_WAVE_STATES), run.get(holds.WAVES)
+        exact = exchange_density(states, load, hybrid, total.shape)
+        replaced = xc_energy_density(pbe_exchange(hybrid.screening), total, spin, grid.steps)
+        density += hybrid.share * (exact - replaced)
+    return density
 
 
-def _compare_with_program(waves: PlaneWaveRun, found: Decomposition, left: dict[str, str]) -> None:
-    own, notes, names = waves.own_energy, found.notes, " and ".join(left.values())
-    if not own:
-        notes.warnings.append(
-            "The run wrote no total energy (calculation='nscf'), so the terms are unchecked."
-        )
-        if left:
-            found.summary["remainder_of"] = list(left)
-            notes.warnings.append(f"The atomic totals leave out a remainder, {names}.")
-        return
+def _fingerprint(functions: AtomicFunctions, ion: IonPotential) -> Array:
+    """A few numbers that differ between pseudopotentials, but not between copies of one."""
+    weights = ion.dr * (ion.r < _FINGERPRINT_WITHIN)
+    projectors = [np.abs(projector.values) @ weights for projector in functions.projectors]
+    return np.array([ion.local @ weights, np.sum(projectors), np.abs(ion.strengths).sum()])
+
+
+def _warn_that_unchecked(found: Decomposition, left_out: dict[str, str]) -> None:
+    found.notes.warnings.append(
+        "The run wrote no total energy (calculation='nscf'), so the terms are unchecked."
+    )
+    if left_out:
+        found.summary["remainder_of"] = list(left_out)
+        names = " and ".join(left_out.values())
+        found.notes.warnings.append(f"The atomic totals leave out a remainder, {names}.")
+
+
+def _compare_with_program(
+    energy: PlaneWaveEnergy, electrons: float, found: Decomposition, left_out: dict[str, str]
+) -> None:
+    """Check the total; or, if some term is on no atom, those that the program also gives."""
+    own, notes = energy.own, found.notes
     found.summary["program_energy"] = own["total"] + own.get("smearing", 0.0)
     if "smearing" in own:
         found.summary["smearing"] = own["smearing"]
         notes.remarks.append("The smearing term -TS is in the program's energy, but on no atom.")
-    total = sum(float(values.sum()) for values in found.terms.values())
-    tolerance = 1e-4 + 2e-6 * waves.electrons
-    advice = "Check --xc, and that the run converged tightly and its files belong together."
-    if waves.approximations:
-        advice = f"The run used {' and '.join(waves.approximations)}, which the terms here lack."
-    if waves.extra_terms:
-        found.summary |= {"remainder": own["total"] - total, "remainder_of": list(left)}
-    if not left:
-        notes.check("total energy", total, own["total"], tolerance, advice, "hartree")
-        return
-    notes.warnings.append(
-        f"A remainder of {own['total'] - total:.6f} hartree, {names}, belongs to no atom: the "
-        "atomic totals leave it out."
-    )
-    comparable = [] if "boundary" in left else ["hartree", "ion"]
-    for name in sorted(
-        comparable + ["xc"] * (not waves.exact_exchange), key=list(found.terms).index
-    ):
-        notes.check(
-            f"{name} energy", found.terms[name].sum(), own[name], tolerance, advice, "hartree"
+    sums = {name: float(values.sum()) for name, values in found.terms.items()}
+    sums["total"] = sum(sums.values())
+    remainder = own["total"] - sums["total"]
+    if energy.extra_terms:
+        found.summary |= {"remainder": remainder, "remainder_of": list(left_out)}
+
+    comparable = {"total"}
+    if left_out:
+        notes.warnings.append(
+            f"A remainder of {remainder:.6f} hartree, {' and '.join(left_out.values())}, belongs "
+            "to no atom: the atomic totals leave it out."
         )
+        # A boundary correction is inside the program's Coulomb terms, and exact exchange is not
+        # inside its xc.
+        comparable = set() if "boundary" in left_out else {"hartree", "ion"}
+        comparable |= set() if energy.exact_exchange else {"xc"}
+    tolerance = _ENERGY_ERROR + _ENERGY_ERROR_PER_ELECTRON * electrons
+    advice = "Check --xc, and that the run converged tightly and its files belong together."
+    if energy.approximations:
+        advice = f"The run used {' and '.join(energy.approximations)}, which the terms here lack."
+    for name in filter(comparable.__contains__, sums):
+        notes.check(f"{name} energy", sums[name], own[name], tolerance, advice, "hartree")

@@ -45,14 +45,18 @@ class Request:
 
 @dataclass(eq=False)
 class Decomposition:
+    """One run's energy by atom and term."""
+
     system: System
-    components: Array | None  # Pauli components of the populations
-    terms: dict[str, Array]  # (atoms,) each
+    populations: Array | None  # (components, atoms); None if there is no density
+    terms: dict[str, Array]  # (atoms,) each, in hartree
     notes: Notes
     summary: dict[str, Any] = field(default_factory=dict)
-    # By atom, what a reference must share: a fingerprint of its pseudopotential, and its basis.
-    cores: list[Array] = field(default_factory=list)
-    bases: list[str] = field(default_factory=list)
+    # What a reference must have in common with it:
+    functional: str | None = None
+    exact_exchange: tuple[float, float] | None = None  # share and omega, where a run can set them
+    fingerprints: list[Array] = field(default_factory=list)  # of each atom's pseudopotential
+    bases: list[str] = field(default_factory=list)  # each atom's, in words
 
 
 def ion_shares(system: System) -> Array:

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from chargetool.arrays import Array
-from chargetool.errors import InputError, OptionError
+from chargetool.errors import OptionError
 from chargetool.methods.populations.orbital_sums import square_root
 from chargetool.model.notes import Notes
-from chargetool.model.orbitals import Channel, KPointChoice, LatticeMatrices, LocalOrbitals, States
+from chargetool.model.orbitals import Channel, KPointChoice, LocalOrbitals
 from chargetool.model.result import Table
 from chargetool.numerics.algebra import matrices as mx
-from chargetool.quantities.orbitals.bloch import BlochMesh
+from chargetool.quantities.orbitals.local import states_of
 
 StateChoice = str | Iterable[int]
 
@@ -33,7 +33,7 @@ def state_tables(
     notes: Notes,
 ) -> dict[str, Table]:
     text = choice if isinstance(choice, str) else ",".join(map(str, choice))
-    states = _states_at(local, kpoint)
+    states = states_of(local).chosen(kpoint)
     notes.settings["states"] = text
     if states.kpoint is not None:
         notes.settings["kpoint"] = states.kpoint
@@ -66,19 +66,6 @@ def state_tables(
         raise OptionError(f"--states {text} selects no state", "Write ranges from low to high.")
     tables = {"states": rows, "state_bonds": pairs}
     return {name: _columns(found) for name, found in tables.items() if found}
-
-
-def _states_at(local: LocalOrbitals, kpoint: KPointChoice) -> States:
-    if local.states is not None:
-        return local.states(kpoint)
-    if not isinstance(local.matrices, LatticeMatrices):
-        raise InputError("the input holds a density matrix but no single states", "Drop --states.")
-    if local.matrices.hamiltonian is None:
-        raise InputError(
-            "states cannot be rebuilt from a spinor Hamiltonian, or without a Hamiltonian",
-            "Drop --states.",
-        )
-    return BlochMesh(local.matrices).states(kpoint)
 
 
 def _columns(rows: list[dict[str, Any]]) -> Table:

@@ -110,12 +110,13 @@ def _local_orbitals(
         for k, channel in zip(kpoints, channels):
             yield local.KBlock(k.weight, k.overlap, local.density_components([channel]))
 
-    def states(choice: local.KPointChoice) -> local.States:
-        listed = np.array([k.fractional for k in kpoints])
-        # -k was folded onto k, and has the same energies and weights.
-        both = listed if isinstance(choice, int) else np.vstack([listed, -listed])
-        index = local.kpoint_index(choice, both) % len(listed)
-        place = None if system.cell is None else listed[index]
-        return local.States(kpoints[index].overlap, [channels[index]], place)
+    def states(k: int) -> local.States:
+        place = None if system.cell is None else kpoints[k].fractional
+        return local.States(kpoints[k].overlap, [channels[k]], place)
 
-    return local.LocalOrbitals(system, orbitals, blocks, electrons, states=states)
+    fractional, weights = (
+        np.array([k.fractional for k in kpoints]),
+        np.array([k.weight for k in kpoints]),
+    )
+    mesh = local.StatesOnMesh(fractional, weights, states, folded=True)
+    return local.LocalOrbitals(system, orbitals, blocks, electrons, states=mesh)

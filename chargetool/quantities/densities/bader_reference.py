@@ -5,9 +5,9 @@ A pseudo-density has no maxima at many nuclei, and its own basins are nonsense.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
-from functools import partial
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,27 +15,14 @@ from chargetool.arrays import Array
 from chargetool.errors import InputError
 from chargetool.model.grid import Grid
 from chargetool.model.notes import Notes
-from chargetool.model.planewave import Pseudopotential
-from chargetool.model.run import (
-    ALL_ELECTRON,
-    DENSITY,
-    OWN_PSEUDOPOTENTIALS,
-    PAW_OCCUPATIONS,
-    STRUCTURE,
-    Run,
-)
-from chargetool.numerics.atoms.harmonics import signed_harmonics
-from chargetool.numerics.grids.layout import GridLayout
-from chargetool.numerics.grids.resampling import interpolate
-from chargetool.numerics.grids.spheres import Sphere, add_radial
+from chargetool.model.run import ALL_ELECTRON, DENSITY, STRUCTURE, Run
 from chargetool.quantities.densities.checked_grid import companion_values
 from chargetool.quantities.densities.placement import on_spheres
 from chargetool.quantities.densities.prepared import GridSpace
-from chargetool.quantities.plane_waves.paw import one_centre_densities
 
-Addition = Callable[[Array, GridLayout], None]  # changes the values on a refined grid in place
+if TYPE_CHECKING:
+    from chargetool.quantities.densities.restoration import Addition
 
-_FADED = 1e-5  # e/bohr^3, where a core ends
 _RINGING, _NOISY = 0.01, 0.02  # e/bohr^3 below zero, and the share of points that may lie there
 _BONDING = 0.01  # e/bohr^3; most points above it lie outside the cores
 _CORES_ALONE = 0.1  # of the density, at those points
@@ -44,8 +31,10 @@ _IN_CORE = 2.0  # e/bohr^3
 
 @dataclass(frozen=True, eq=False)
 class Reference:
+    """The density that defines the basins: values, and what to add once they are refined."""
+
     name: str  # for the settings
-    words: str
+    words: str  # for the description
     values: Array  # on the points of the density
     additions: list[Addition] = field(default_factory=list)
 
@@ -89,7 +78,7 @@ def _require_valence_electrons(grid: Grid, reference: Array, name: str) -> None:
 
 
 def _warn_if_coreless(grid: Grid, reference: Array, notes: Notes) -> None:
-    """Look where each free atom's core would hold `_IN_CORE`."""
+    """A reference with cores holds about `_IN_CORE` where each free atom's core does."""
     from chargetool.quantities.atoms.free_atoms import plain_core
 
     system = grid.system
@@ -108,142 +97,62 @@ def _warn_if_coreless(grid: Grid, reference: Array, notes: Notes) -> None:
 
 
 def found_reference(space: GridSpace, notes: Notes) -> Reference:
+    """The run's all-electron density if it has a sound one; else one that is built here."""
     grid, run = space.grid, space.run
-    if run.has(ALL_ELECTRON) and not grid.cusps:
-        try:
-            stored = run.get(ALL_ELECTRON)
-            if not (grid.same_points(stored) and grid.system.same_places(stored.system)):
-                cause = "their grid or atoms are not the density's, as after a relaxation"
-            elif noise := _noise_in(stored.values):
-                cause = f"their sum is full of noise: {noise}"
-            else:
-                return Reference("AECCAR0 + AECCAR2", "basins of AECCAR0 + AECCAR2", stored.values)
-        except InputError as error:
-            cause = f"{error.path}: {error.cause}"
-        notes.warnings.append(f"The AECCAR files were set aside: {cause}.")
+    if run.has(ALL_ELECTRON) and not grid.cusps and (stored := _stored_reference(run, grid, notes)):
+        return stored
     if not grid.system.valence_known:
         notes.warnings.append(
             "Without the valences no cores can be added, so these are the density's own basins. "
             "For a pseudo-density they are wrong: give --valence."
         )
         return own_reference(grid)
+    return _built_reference(run, grid, notes)
 
-    from chargetool.quantities.atoms.free_atoms import pseudopotentials_of
 
-    pseudos = pseudopotentials_of(run, grid.system)
-    paw = run.get(PAW_OCCUPATIONS) if any(pseudos) and run.has(PAW_OCCUPATIONS) else None
-    flat_hydrogens = _hydrogens_are_flat(grid)
-    by_route: dict[str, list[Addition]] = {"PAW": [], "free atoms": [], "cores": []}
-    for atom, pseudo in enumerate(pseudos):
-        centre = grid.system.positions[atom]
-        if pseudo and pseudo.sphere and paw:
-            by_route["PAW"].append(partial(_add_paw_sphere, pseudo, paw[atom][:1], centre))
-        elif pseudo and (addition := _free_atom_correction(pseudo, centre, run)):
-            by_route["free atoms"].append(addition)
-        elif addition := _core(grid, atom, flat_hydrogens):
-            by_route["cores"].append(addition)
-    if by_route["cores"]:
+def _stored_reference(run: Run, grid: Grid, notes: Notes) -> Reference | None:
+    try:
+        stored = run.get(ALL_ELECTRON)
+        if not (grid.same_points(stored) and grid.system.same_places(stored.system)):
+            cause = "their grid or atoms are not the density's, as after a relaxation"
+        elif noise := _noise_in(stored.values):
+            cause = f"their sum is full of noise: {noise}"
+        else:
+            return Reference("AECCAR0 + AECCAR2", "basins of AECCAR0 + AECCAR2", stored.values)
+    except InputError as error:
+        cause = f"{error.path}: {error.cause}"
+    notes.warnings.append(f"The AECCAR files were set aside: {cause}.")
+    return None
+
+
+def _built_reference(run: Run, grid: Grid, notes: Notes) -> Reference:
+    from chargetool.quantities.densities.restoration import restoration
+
+    found = restoration(run, grid)
+    if found.plain_cores:
         notes.warnings.append(
             "The run has no all-electron density, so free atoms' cores were added to define the "
             "basins: good to about 0.05 e, but 0.3 across a polar multiple bond, or beside "
             "hydrogen at a low cutoff. Set LAECHG = .TRUE. in VASP; any all-electron "
             "density can be given with --reference."
         )
-    used = [route for route in by_route if by_route[route]]
+    routes = [
+        ("PAW", "its PAW spheres", found.paw_spheres),
+        ("free atoms", "free atoms' corrections", found.free_atoms),
+        ("cores", "free atoms' cores", found.plain_cores),
+    ]
+    used = [route for route in routes if route[2]]
     if not used:
         return own_reference(grid)
-    words = {
-        "PAW": "its PAW spheres",
-        "free atoms": "free atoms' corrections",
-        "cores": "free atoms' cores",
-    }
+    names, words, additions = zip(*used)
     return Reference(
-        " + ".join(["density", *used]),
-        f"basins of the density with {' and '.join(words[route] for route in used)}",
+        " + ".join(["density", *names]),
+        f"basins of the density with {' and '.join(words)}",
         grid.values,
-        [addition for route in used for addition in by_route[route]],
+        [addition for of_route in additions for addition in of_route],
     )
 
 
 def own_reference(grid: Grid) -> Reference:
+    """The density itself, which is right for an all-electron one."""
     return Reference("self", "basins of the density itself", grid.values)
-
-
-def _radial(centre: Array, reach: float, function: Callable[[Array], Array]) -> Addition:
-    return lambda values, layout: add_radial(values, layout, centre, reach, function)
-
-
-def _add_paw_sphere(
-    pseudo: Pseudopotential, occupations: Array, centre: Array, values: Array, layout: GridLayout
-) -> None:
-    assert pseudo.sphere is not None
-    data, mesh = pseudo.sphere(), np.maximum(pseudo.r, 1e-6)
-    (whole,), (smooth,) = one_centre_densities(pseudo, occupations)
-    sphere = Sphere(layout, centre, mesh[data.points - 1])
-    indices, r = sphere.indices_and_distances()
-    harmonics = signed_harmonics(
-        range(len(data.augmentation)), sphere.vectors() / np.maximum(r, 1e-9)[:, None]
-    )
-    parts = (np.interp(r, mesh, f / mesh**2) * y for f, y in zip(whole - smooth, harmonics))
-    sphere.add(values, indices, sum(parts, np.zeros(len(r))))
-    reach = mesh[data.core_density > _FADED].max(initial=0)
-    add_radial(values, layout, centre, reach, lambda r: np.interp(r, mesh, data.core_density))
-
-
-def _lost_to_cutoff(pseudo: Pseudopotential, cutoff: float, r: Array) -> Array:
-    """The density that hydrogen's pseudo-atom loses with the plane waves beyond a cutoff."""
-    u = pseudo.orbitals[0].values
-    top = (2 * cutoff) ** 0.5
-    q = (np.arange(200) + 0.5) * top / 200
-    amplitudes = np.sin(np.outer(q, pseudo.r)) @ (u * pseudo.dr * (pseudo.r < 15))
-    kept = 2 / np.pi * top / 200 * amplitudes @ np.sin(np.outer(q, r)) / r
-    whole = np.interp(r, pseudo.r[1:], u[1:] / pseudo.r[1:])
-    return pseudo.orbitals[0].occupation * (whole**2 - kept**2) / (4 * np.pi)
-
-
-def _free_atom_correction(pseudo: Pseudopotential, centre: Array, run: Run) -> Addition | None:
-    """The all-electron atom less the pseudo-atom; for hydrogen, their ratio."""
-    from chargetool.quantities.atoms.free_atoms import generating_atom
-
-    if (atoms := generating_atom(pseudo)) is None:
-        return None
-    whole, smooth = atoms
-    if pseudo.number > 1:
-        return _radial(centre, 4.0, lambda r: whole(r) - smooth(r))
-    lost = _lost_to_cutoff(pseudo, run.get(OWN_PSEUDOPOTENTIALS).cutoff, smooth.r)
-    smooth = replace(smooth, values=smooth.values - lost)
-
-    def scale(values: Array, layout: GridLayout) -> None:
-        indices, r = Sphere(layout, centre, 1.5).indices_and_distances()
-        values.reshape(-1)[indices] *= whole(r) / np.maximum(smooth(r), 1e-3)
-
-    return scale
-
-
-def _hydrogens_are_flat(grid: Grid) -> bool:
-    """Whether they average less at the nucleus than the free atom's 1 / pi."""
-    hydrogens = grid.system.positions[(grid.system.numbers == 1) & ~grid.system.ghosts]
-    if not len(hydrogens) or grid.cusps or min(grid.values.shape) < 6:
-        return False
-    fractional = (hydrogens - grid.origin) @ np.linalg.inv(grid.steps)
-    return bool(interpolate(grid.values, fractional, bool(grid.periodic)).mean() < 1 / np.pi)
-
-
-def _hydrogen_cusp(r: Array) -> Array:
-    """exp(-2r) / pi less the even polynomial of its value, slope, curvature and charge at r = 1."""
-    powers, edge = np.arange(0, 8, 2), np.exp(-2) / np.pi
-    conditions = [powers**0, powers, powers * (powers - 1), 4 * np.pi / (powers + 3)]
-    coefficients = np.linalg.solve(conditions, [edge, -2 * edge, 4 * edge, 1 - 5 * np.exp(-2)])
-    return np.exp(-2 * r) / np.pi - np.polyval(coefficients[::-1], r * r)
-
-
-def _core(grid: Grid, atom: int, flat_hydrogens: bool) -> Addition | None:
-    from chargetool.quantities.atoms.free_atoms import plain_core
-
-    number, valence, centre = (
-        values[atom] for values in (grid.system.numbers, grid.system.valence, grid.system.positions)
-    )
-    if number == 1 and valence:
-        return _radial(centre, 1.0, _hydrogen_cusp) if flat_hydrogens else None
-    core = plain_core(int(number), float(number - valence)) if valence else None
-    return _radial(centre, core.reach(_FADED), core) if core else None

@@ -9,7 +9,7 @@ import numpy as np
 from chargetool.arrays import Array
 from chargetool.errors import InputError, OptionError
 from chargetool.model.grid import Grid
-from chargetool.model.run import DENSITY, FIELD, PLANE_WAVES, STRUCTURE, Run
+from chargetool.model.run import DENSITY, FIELD, FOURIER_DENSITY, STRUCTURE, Run
 from chargetool.quantities import valence as cores
 from chargetool.quantities.boundary import check_length_unit, with_boundary
 from chargetool.quantities.densities import cusps
@@ -51,7 +51,7 @@ def prepared_density(
     electrons = grid.electrons()
     precise = 0.01 + 2e-4 * abs(electrons)
     mended = None
-    if not (run.has(PLANE_WAVES) or one_spin or grid.augmentation):
+    if not (run.has(FOURIER_DENSITY) or one_spin or grid.augmentation):
         mended = cusps.mended(grid, _count_fits(grid, electrons, precise), keep_box)
     if not grid.periodic:
         _warn_if_cut_off(grid, 0.3 if mended and not keep_box else 0.01)

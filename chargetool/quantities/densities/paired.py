@@ -20,7 +20,8 @@ from chargetool.model.system import System
 from chargetool.numerics.atoms.spherical import RadialDensity
 from chargetool.numerics.cells.pairs import GridPairs, Pairs, ScatteredPairs
 from chargetool.numerics.grids.resampling import fourier_resampled
-from chargetool.quantities.atoms.free_atoms import missing_cores, neutral_atom
+from chargetool.quantities.atoms.cores import missing_cores
+from chargetool.quantities.atoms.free_atoms import neutral_atom
 from chargetool.quantities.densities.cusps import cusp_field
 from chargetool.quantities.densities.prepared import COARSE_GRID, FINE_GRID, GridSpace, PointFields
 from chargetool.units import BOHR

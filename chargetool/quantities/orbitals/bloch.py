@@ -8,29 +8,38 @@ repeated elements count once. Elsewhere the mesh is fine enough for the range of
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
 from chargetool.arrays import Array
 from chargetool.errors import InputError, OptionError
-from chargetool.model.orbitals import Channel, KBlock, KPointChoice, LatticeMatrices, States
+from chargetool.model.orbitals import Channel, KBlock, LatticeMatrices, States, StatesOnMesh
 from chargetool.numerics.algebra.matrices import dense
 from chargetool.numerics.algebra.occupations import fermi_function, fill
 from chargetool.numerics.lattices.kpoints import folded_mesh
 from chargetool.runtime import tracked
 
+_NOISE = 1e-6  # smaller elements of the density matrix show no period
+_SAME = 1e-5  # relative: what a file's digits leave between equal elements
+_WHOLE = 1e-3  # electrons: a count this near to a whole number is that number
+_LEAST_KT = 1e-5  # hartree, so that degenerate states fill alike
+
 
 class BlochMesh:
-    def __init__(self, lattice: LatticeMatrices) -> None:
-        self._lattice = lattice
-        self._offsets = lattice.offsets[lattice.image]
-        self._pair = lattice.row.astype(np.int64) * lattice.size + lattice.column
-        counts, shifted = zip(*(self._axis(axis) for axis in range(3)))
+    """A mesh of k-points for matrices in real space, with the Bloch sums on it."""
+
+    def __init__(self, matrices: LatticeMatrices) -> None:
+        self._matrices = matrices
+        self._offsets = matrices.offsets[matrices.image]  # (elements, 3)
+        self._pair = matrices.row.astype(np.int64) * matrices.size + matrices.column
+        counts, shifted = zip(*(self._mesh_along(axis) for axis in range(3)))
         self.counts = list(counts)
         self._kpoints, self._weights = folded_mesh(counts, shifted)
+        # Elements that lie a whole period of the mesh apart are one element, stored several times.
         keys = self._keys(self._offsets % counts)
         _, group, repeats = np.unique(keys, return_inverse=True, return_counts=True)
-        self._density = lattice.density / repeats[group]
+        self._density = matrices.density / repeats[group]
 
     def _keys(self, offsets: Array) -> Array:
         """One integer for each combination of two orbitals and an offset."""
@@ -38,71 +47,86 @@ class BlochMesh:
         widths = tuple(offsets.max(axis=0) + 1)
         return self._pair * int(np.prod(widths)) + np.ravel_multi_index(offsets.T, widths)
 
-    def _axis(self, axis: int) -> tuple[int, bool]:
+    def _mesh_along(self, axis: int) -> tuple[int, bool]:
         """The number of k-points along one axis, and whether they miss Gamma."""
+        # A line is a pair of orbitals with all its offsets along the axis.
         along = self._offsets[:, axis]
         lines = self._keys(self._offsets * (np.arange(3) != axis))
         order = np.lexsort((along, lines))
-        lines, along, density = lines[order], along[order], self._lattice.density[0, order]
+        lines, along, density = lines[order], along[order], self._matrices.density[0, order]
         span = 0
         for period in range(1, int(np.ptp(along)) + 1):
-            apart = (lines[period:] == lines[:-period]) & (
-                along[period:] - along[:-period] == period
-            )
+            same_line = lines[period:] == lines[:-period]
+            apart = same_line & (along[period:] - along[:-period] == period)
             if not apart.any():
                 continue
             span = period
             first, second = density[:-period][apart], density[period:][apart]
             scale = np.abs(first).max()
             for sign in (1, -1):
-                if scale > 1e-6 and np.abs(second - sign * first).max() < 1e-5 * scale:
+                if scale > _NOISE and np.abs(second - sign * first).max() < _SAME * scale:
                     return period, sign < 0
         return (span + 2 if span else 1), False
 
-    def states(self, choice: KPointChoice) -> States:
-        """The eigenstates of the stored Hamiltonian, filled as on the whole mesh."""
-        from scipy.linalg import LinAlgError, eigh
+    def blocks(self) -> Iterator[KBlock]:
+        matrices, points = self._matrices, zip(self._kpoints, self._weights)
+        for kpoint, weight in tracked(points, "k-points", len(self._weights)):
+            parts = [matrices.folded(part, kpoint) for part in self._density]
+            density = [(part + part.conj().T) / 2 for part in parts]
+            yield KBlock(weight, matrices.folded(matrices.overlap, kpoint), density)
 
-        lattice = self._lattice
-        assert lattice.hamiltonian is not None
-        if isinstance(choice, int):
-            raise OptionError(
-                "this input has no list of k-points", "Give coordinates, as in --kpoint 0.5,0,0."
-            )
-        kpoint = np.zeros(3) if choice is None else np.array(choice, float)
-        if not lattice.offsets.any() and np.abs(kpoint - np.rint(kpoint)).max() > 1e-6:
+    def states(self) -> StatesOnMesh:
+        """The eigenstates of the stored Hamiltonian, filled as on the whole mesh."""
+        return StatesOnMesh(
+            self._kpoints,
+            self._weights,
+            lambda k: self._states_at(self._kpoints[k]),
+            folded=True,
+            anywhere=self._states_at,
+        )
+
+    def _states_at(self, kpoint: Array) -> States:
+        matrices = self._matrices
+        if not matrices.offsets.any() and np.abs(kpoint - np.rint(kpoint)).max() > 1e-6:
             raise OptionError(
                 "this run holds Gamma alone: its matrices are already summed over the images",
                 "Drop --kpoint, or run again with a mesh of k-points.",
             )
-
-        def solve(spin: Array, k: Array) -> tuple[Array, Array]:
-            try:
-                return eigh(*(dense(lattice.folded(m, k)) for m in (spin, lattice.overlap)))
-            except LinAlgError as error:
-                raise InputError(
-                    "the overlap is not positive definite", "Drop --states."
-                ) from error
-
-        total, *spin = lattice.density @ lattice.overlap
-        counts = {"up": (total + spin[0]) / 2, "down": (total - spin[0]) / 2} if spin else {}
-        kt, channels = max(lattice.kt, 1e-5), []
-        for (name, count), matrix in zip(
-            (counts or {"both": total}).items(), lattice.hamiltonian()
-        ):
-            capacity = 1 if spin else 2
-            bands = np.array([solve(matrix, k)[0] for k in self._kpoints])
-            whole = round(count) if abs(count - round(count)) < 1e-3 else count
-            _, level = fill(bands, capacity * self._weights, whole, kt)
-            energies, vectors = solve(matrix, kpoint)
-            occupations = capacity * fermi_function(energies, level, kt)
+        channels = []
+        for name, (hamiltonian, capacity, fermi_level) in self._spin_channels.items():
+            energies, vectors = self._solve(hamiltonian, kpoint)
+            occupations = capacity * fermi_function(energies, fermi_level, self._kt)
             channels.append(Channel(name, vectors, occupations, energies))
-        return States(dense(lattice.folded(lattice.overlap, kpoint)), channels, kpoint)
+        return States(dense(matrices.folded(matrices.overlap, kpoint)), channels, kpoint)
 
-    def blocks(self) -> Iterator[KBlock]:
-        lattice = self._lattice
-        points = zip(self._kpoints, self._weights)
-        for kpoint, weight in tracked(points, "k-points", len(self._weights)):
-            parts = [lattice.folded(part, kpoint) for part in self._density]
-            density = [(part + part.conj().T) / 2 for part in parts]
-            yield KBlock(weight, lattice.folded(lattice.overlap, kpoint), density)
+    @property
+    def _kt(self) -> float:
+        return max(self._matrices.kt, _LEAST_KT)
+
+    @cached_property
+    def _spin_channels(self) -> dict[str, tuple[Array, int, float]]:
+        """By name: the Hamiltonian's elements, the electrons in a full state, the Fermi level."""
+        assert self._matrices.hamiltonian is not None
+        total, *spin = self._matrices.density @ self._matrices.overlap
+        electrons, capacity = {"both": total}, 2
+        if spin:
+            electrons, capacity = {"up": (total + spin[0]) / 2, "down": (total - spin[0]) / 2}, 1
+        channels = {}
+        for (name, count), hamiltonian in zip(electrons.items(), self._matrices.hamiltonian()):
+            bands = np.array([self._solve(hamiltonian, k)[0] for k in self._kpoints])
+            count = round(count) if abs(count - round(count)) < _WHOLE else count
+            _, fermi_level = fill(bands, capacity * self._weights, count, self._kt)
+            channels[name] = hamiltonian, capacity, fermi_level
+        return channels
+
+    def _solve(self, hamiltonian: Array, kpoint: Array) -> tuple[Array, Array]:
+        """H(k) C = S(k) C e"""
+        from scipy.linalg import LinAlgError, eigh
+
+        matrices = self._matrices
+        try:
+            return eigh(
+                *(dense(matrices.folded(m, kpoint)) for m in (hamiltonian, matrices.overlap))
+            )
+        except LinAlgError as error:
+            raise InputError("the overlap is not positive definite", "Drop --states.") from error

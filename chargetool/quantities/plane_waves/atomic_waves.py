@@ -11,7 +11,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from chargetool.arrays import Array
-from chargetool.model.planewave import FourierSeries, PlaneWaveRun, Pseudopotential, Radial
+from chargetool.model.planewave import FourierSeries, PlaneWaveStates
+from chargetool.model.pseudopotential import AtomicFunctions, BySpecies, Radial
 from chargetool.numerics.atoms.harmonics import condon_shortley, real_harmonics
 from chargetool.numerics.atoms.radial import BesselTable, truncated_weights
 from chargetool.numerics.lattices.fourier import structure_phases
@@ -20,70 +21,77 @@ _ELEMENTS_AT_ONCE = 2**20
 
 
 class AtomicWaves:
+    """One set of radial functions for each species, placed on all atoms of a run."""
+
     def __init__(
-        self, run: PlaneWaveRun, radials: Sequence[Sequence[Radial]], weights: list[Array]
+        self,
+        states: PlaneWaveStates,
+        functions: BySpecies[AtomicFunctions],
+        radials: Sequence[Sequence[Radial]],
+        weights: list[Array],
     ) -> None:
-        self._run = run
-        self.radials = radials  # by species
-        self._tables = [
-            {
-                l: BesselTable(
-                    l, pseudo.r, np.array([f.values for f in own if f.l == l]) * pseudo.r * w
-                )
-                for l in {f.l for f in own}
-            }
-            for pseudo, own, w in zip(run.pseudopotentials, radials, weights)
+        """`radials` and the `weights` (mesh,) of their integrals are by species."""
+        self._states, self._species, self.radials = states, functions.species, radials
+        self._transforms = [
+            _bessel_transforms(own, kind.r, w)
+            for kind, own, w in zip(functions.kinds, radials, weights)
         ]
         sizes = np.array([sum(2 * f.l + 1 for f in own) for own in radials], dtype=int)
-        self.atom = np.repeat(np.arange(len(run.species)), sizes[run.species])
+        self.atom = np.repeat(np.arange(len(self._species)), sizes[self._species])  # (functions,)
 
     @classmethod
-    def orbitals(cls, run: PlaneWaveRun) -> AtomicWaves:
-        pseudos = run.pseudopotentials
-        return cls(
-            run, [p.orbitals for p in pseudos], [truncated_weights(p.r, p.dr) for p in pseudos]
-        )
+    def orbitals(
+        cls, states: PlaneWaveStates, functions: BySpecies[AtomicFunctions]
+    ) -> AtomicWaves:
+        radials = [kind.orbitals for kind in functions.kinds]
+        weights = [truncated_weights(kind.r, kind.dr) for kind in functions.kinds]
+        return cls(states, functions, radials, weights)
 
     @classmethod
-    def projectors(cls, run: PlaneWaveRun, augmented_only: bool = False) -> AtomicWaves:
-        def own(pseudo: Pseudopotential) -> Sequence[Radial]:
-            return pseudo.projectors if pseudo.augmentation.any() or not augmented_only else []
-
-        pseudos = run.pseudopotentials
-        return cls(
-            run,
-            list(map(own, pseudos)),
-            [p.projector_weights for p in pseudos],
-        )
+    def projectors(
+        cls,
+        states: PlaneWaveStates,
+        functions: BySpecies[AtomicFunctions],
+        augmented_only: bool = False,
+    ) -> AtomicWaves:
+        """With `augmented_only`, those that enter the overlap S."""
+        radials = [
+            kind.projectors if kind.augmentation.any() or not augmented_only else []
+            for kind in functions.kinds
+        ]
+        return cls(states, functions, radials, [kind.projector_weights for kind in functions.kinds])
 
     def __len__(self) -> int:
         return len(self.atom)
 
     def values(self, k: int, miller: Array) -> Array:
-        """(functions, waves)"""
-        run = self._run
-        q = miller @ run.reciprocal + run.kpoints[k]
+        """(functions, waves): f(k + G) at the k-point of this index."""
+        states, kpoint = self._states, self._states.kpoints[k]
+        q = miller @ states.reciprocal + kpoint
         lengths = np.linalg.norm(q, axis=1)
         directions = q / np.maximum(lengths, 1e-12)[:, None]
         values = np.empty((len(self), len(miller)), complex)
-        for species, (own, tables) in enumerate(zip(self.radials, self._tables)):
-            positions = run.system.positions[run.species == species]
-            if not own or not len(positions):
+        for species, radials in enumerate(self.radials):
+            positions = states.system.positions[self._species == species]
+            if not radials or not len(positions):
                 continue
-            radial = {l: iter(table(lengths)) for l, table in tables.items()}
-            angular = {
-                l: (-1j) ** l * condon_shortley(l)[:, None] * real_harmonics(l, directions)
-                for l in tables
-            }
-            form = np.concatenate([angular[f.l] * next(radial[f.l]) for f in own])
-            phases = structure_phases(miller, positions @ np.linalg.inv(run.cell))
-            phases *= (
-                4 * np.pi / run.volume**0.5 * np.exp(-1j * positions @ run.kpoints[k])[:, None]
-            )
-            values[run.species[self.atom] == species] = (phases[:, None] * form).reshape(
-                -1, len(miller)
-            )
+            at_origin = self._at_origin(species, lengths, directions)
+            # 4 pi / sqrt(volume) exp(-i (k + G).tau), (atoms, waves)
+            phases = structure_phases(miller, positions @ np.linalg.inv(states.cell))
+            phases *= 4 * np.pi / states.volume**0.5 * np.exp(-1j * positions @ kpoint)[:, None]
+            rows = self._species[self.atom] == species
+            values[rows] = (phases[:, None] * at_origin).reshape(-1, len(miller))
         return values
+
+    def _at_origin(self, species: int, lengths: Array, directions: Array) -> Array:
+        """(functions of one atom, waves): (-i)^l Y_lm(q) times the radial integral."""
+        transforms = self._transforms[species]
+        radial = {l: iter(transform(lengths)) for l, transform in transforms.items()}
+        angular = {
+            l: (-1j) ** l * condon_shortley(l)[:, None] * real_harmonics(l, directions)
+            for l in transforms
+        }
+        return np.concatenate([angular[f.l] * next(radial[f.l]) for f in self.radials[species]])
 
     def coupling(self, matrices: Sequence[Array]) -> list[Array]:
         """For each species, a matrix between radial functions spread over equal l, j and m."""
@@ -91,9 +99,20 @@ class AtomicWaves:
         for own, matrix in zip(self.radials, matrices):
             keys = [(i, f.l, f.j or 0, m) for i, f in enumerate(own) for m in range(2 * f.l + 1)]
             table = np.array(keys).reshape(-1, 4)
-            index, same = table[:, 0].astype(int), (table[:, None, 1:] == table[:, 1:]).all(axis=2)
-            spread.append(same * matrix[np.ix_(index, index)])
+            radial, quantum_numbers = table[:, 0].astype(int), table[:, 1:]
+            same = (quantum_numbers[:, None] == quantum_numbers).all(axis=2)
+            spread.append(same * matrix[np.ix_(radial, radial)])
         return spread
+
+
+def _bessel_transforms(
+    radials: Sequence[Radial], r: Array, weights: Array
+) -> dict[int, BesselTable]:
+    """By l, the integrals of r [r f(r)] j_l(q r) for its functions, in their order."""
+    return {
+        l: BesselTable(l, r, np.array([f.values for f in radials if f.l == l]) * r * weights)
+        for l in {f.l for f in radials}
+    }
 
 
 def wave_chunks(series: FourierSeries, rows: int) -> Iterator[slice]:

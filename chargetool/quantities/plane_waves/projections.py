@@ -12,167 +12,206 @@ import numpy as np
 
 from chargetool.arrays import Array
 from chargetool.errors import InputError
-from chargetool.model import orbitals as local
+from chargetool.model import run as holds
 from chargetool.model.notes import Notes
-from chargetool.model.orbitals import NOSYM
-from chargetool.model.planewave import PlaneWaveRun, Projections, Radial
-from chargetool.model.run import PLANE_WAVES, PROJECTIONS, WAVES, Run
-from chargetool.numerics.algebra.matrices import overlap_power
-from chargetool.numerics.atoms.harmonics import (
-    harmonic_name,
-    m_values,
+from chargetool.model.orbitals import (
+    NOSYM,
+    Channel,
+    KBlock,
+    LocalOrbitals,
+    OrbitalList,
+    States,
+    StatesOnMesh,
+    density_components,
 )
+from chargetool.model.planewave import PlaneWaveStates, Projections
+from chargetool.model.pseudopotential import AtomicFunctions, BySpecies, Radial
+from chargetool.model.run import Run
+from chargetool.numerics.algebra.matrices import overlap_power
+from chargetool.numerics.atoms.harmonics import harmonic_name, m_values
 from chargetool.quantities.plane_waves.wave_projector import WaveProjector, j_values
 from chargetool.runtime import tracked
 
 MOVED_ON = "the atoms or the cell have moved since the last ionic step, whose states these are"
 
-# For a k-point: the overlap, and each spin's coefficients ([2,] orbitals, bands).
+# For a k-point's index: the overlap, and each spin's coefficients ([2,] orbitals, bands).
 Source = Callable[[int], tuple[Array, list[Array]]]
+Functions = BySpecies[AtomicFunctions]
 
 
-def require_sampled_zone(waves: PlaneWaveRun) -> None:
-    counted = float(np.einsum("skb,k->", waves.occupations, waves.weights))
-    if waves.band_path or abs(counted - waves.electrons) > 0.01 + 1e-4 * waves.electrons:
+def require_sampled_zone(states: PlaneWaveStates) -> None:
+    """The weighted occupations must add up to the run's electrons."""
+    counted = float(np.einsum("skb,k->", states.occupations, states.weights))
+    if states.band_path or abs(counted - states.electrons) > 0.01 + 1e-4 * states.electrons:
         raise InputError(
             "its states do not sample the Brillouin zone, as after calculation='bands' "
-            f"(they hold {counted:.3f} of {waves.electrons:g} electrons)",
+            f"(they hold {counted:.3f} of {states.electrons:g} electrons)",
             "Use the folder as an scf or nscf run leaves it.",
         )
 
 
-def projected_orbitals(run: Run, need_overlap: bool) -> local.LocalOrbitals:
-    waves, notes = run.get(PLANE_WAVES), Notes()
-    require_sampled_zone(waves)
-    if waves.moved:
-        if waves.solved_positions is None:
-            raise InputError(MOVED_ON, "Run scf at the final geometry.")
-        waves = replace(waves, system=replace(waves.system, positions=waves.solved_positions))
-    if solved := [pseudo.name for pseudo in waves.pseudopotentials if not pseudo.orbitals]:
-        waves = _with_orbitals(waves, solved, notes)
-    orbitals = _orbital_list(waves)
-    count = len(orbitals) * (2 if waves.noncollinear and not waves.spin_orbit else 1)
-    if waves.atomic_orbitals not in (None, count):
-        raise InputError(
-            f"the pseudopotentials give {count} orbitals, but the run had {waves.atomic_orbitals}",
-            "Check that the UPF files in the folder are those of the run.",
-        )
-    source = _choose_source(run, waves, orbitals, need_overlap, notes)
-    fractional = waves.kpoints @ waves.cell.T / (2 * np.pi)
-    names = ["spinor"] if waves.noncollinear else ["up", "down"] if waves.magnetic else ["both"]
+def projected_orbitals(run: Run, need_overlap: bool) -> LocalOrbitals:
+    """Without `need_overlap` the orbitals may come orthogonalised already, with an overlap of 1."""
+    functions, notes = run.get(holds.ATOMIC_FUNCTIONS), Notes()
+    states = _at_own_positions(run.get(holds.PLANE_WAVE_STATES))
+    if all(kind.orbitals for kind in functions.kinds):
+        _require_orbital_count(states, functions)
+        source = _stored_or_projected(run, states, functions, need_overlap, notes)
+    else:
+        functions = _with_solved_orbitals(run, functions, notes)
+        source = _projected(run, states, functions, notes)
+    mesh = _states_on_mesh(states, source)
 
-    def states(k: int) -> local.States:
-        overlap, spins = source(k)
-        channels = [
-            local.Channel(name, vectors, waves.occupations[s, k], waves.energies[s, k])
-            for s, (name, vectors) in enumerate(zip(names, spins))
-        ]
-        return local.States(overlap, channels, fractional[k])
+    def blocks() -> Iterator[KBlock]:
+        for weight, at_k in tracked(mesh, "k-points", len(mesh)):
+            density = density_components(at_k.channels)
+            yield KBlock(weight, at_k.overlap, density if states.magnetic else density[:1])
 
-    def blocks() -> Iterator[local.KBlock]:
-        for k, weight in tracked(enumerate(waves.weights), "k-points", len(waves.weights)):
-            found = states(k)
-            density = local.density_components(found.channels)
-            yield local.KBlock(weight, found.overlap, density if waves.magnetic else density[:1])
-
-    refusals = {}
-    if waves.spin_orbit:
-        cause = "bond orders between spin-orbit coupled orbitals are not supported"
-        refusals["bond_order"] = (cause, "Mulliken overlap populations are.")
-        if waves.symmetry or (waves.time_reversal and not waves.magnetic):
-            cause = "single m_j orbitals cannot be had from a run with reduced k-points"
-            refusals["orbitals"] = (cause, NOSYM)
-        if waves.magnetic:
-            notes.remarks.append("Spin-orbit orbitals |l j mj> give no moments; `voronoi` does.")
-    elif waves.noncollinear and not waves.magnetic:
-        notes.remarks.append("The run has no magnetisation, so no moments are given.")
-    return local.LocalOrbitals(
-        waves.system,
-        orbitals,
+    _remark_on_moments(states, notes)
+    return LocalOrbitals(
+        states.system,
+        _orbital_list(functions, states.spin_orbit),
         blocks,
-        waves.electrons,
-        states=lambda choice: states(local.kpoint_index(choice, fractional)),
+        states.electrons,
+        states=mesh,
         projected=True,
-        symmetry=waves.symmetry,
-        refusals=refusals,
+        symmetry=states.symmetry,
+        refusals=_refusals(states),
         notes=notes,
     )
 
 
-def _with_orbitals(waves: PlaneWaveRun, names: list[str], notes: Notes) -> PlaneWaveRun:
+def _at_own_positions(states: PlaneWaveStates) -> PlaneWaveStates:
+    """With the atoms where they were when the states were solved."""
+    require_sampled_zone(states)
+    if not states.moved:
+        return states
+    if states.solved_positions is None:
+        raise InputError(MOVED_ON, "Run scf at the final geometry.")
+    return replace(states, system=replace(states.system, positions=states.solved_positions))
+
+
+def _require_orbital_count(states: PlaneWaveStates, functions: Functions) -> None:
+    spin_parts = 2 if states.noncollinear and not states.spin_orbit else 1
+    count = spin_parts * len(_orbital_list(functions, states.spin_orbit))
+    if states.atomic_orbitals not in (None, count):
+        raise InputError(
+            f"the pseudopotentials give {count} orbitals, but the run had {states.atomic_orbitals}",
+            "Check that the UPF files in the folder are those of the run.",
+        )
+
+
+def _with_solved_orbitals(run: Run, functions: Functions, notes: Notes) -> Functions:
     from chargetool.quantities.plane_waves.solved_orbitals import with_solved_orbitals
 
+    names = [kind.name for kind in functions.kinds if not kind.orbitals]
     notes.settings["solved_orbitals"] = names
     notes.warnings.append(
         f"There are no atomic orbitals in {', '.join(names)}, so the pseudo-atom was solved here "
         "for the shells that the neutral atom fills. projwfc.x cannot give these populations."
     )
-    pseudos = [
-        pseudo if pseudo.orbitals else with_solved_orbitals(pseudo, waves.functional)
-        for pseudo in waves.pseudopotentials
+    cores, ions = run.get(holds.CORES).kinds, run.get(holds.ION_POTENTIALS).kinds
+    xc = run.get(holds.PLANE_WAVE_ENERGY).functional
+    kinds = [
+        with_solved_orbitals(core, ion, xc) if core and not kind.orbitals else kind
+        for kind, core, ion in zip(functions.kinds, cores, ions)
     ]
-    return replace(waves, pseudopotentials=pseudos, atomic_orbitals=None)
+    return replace(functions, kinds=kinds)
 
 
-def _orbital_list(waves: PlaneWaveRun) -> local.OrbitalList:
-    def parts(radial: Radial) -> list[str]:
-        if not waves.spin_orbit:
-            return [harmonic_name(radial.l, m) for m in m_values(radial.l)]
-        doubled = [round(2 * j) for j in j_values(radial)]
+def _orbital_list(functions: Functions, spin_orbit: bool) -> OrbitalList:
+    def members(shell: Radial) -> list[str]:
+        """What follows the shell's own label: `z`, or j and m_j as in `3/2(+1/2)`."""
+        if not spin_orbit:
+            return [harmonic_name(shell.l, m) for m in m_values(shell.l)]
+        doubled = [round(2 * j) for j in j_values(shell)]
         return [f"{j}/2({m:+d}/2)" for j in doubled for m in range(-j, j + 1, 2)]
 
     by_species = [
-        [(radial.l, radial.label + part) for radial in pseudo.orbitals for part in parts(radial)]
-        for pseudo in waves.pseudopotentials
+        [(shell.l, shell.label + member) for shell in kind.orbitals for member in members(shell)]
+        for kind in functions.kinds
     ]
-    rows = [(atom, *row) for atom, kind in enumerate(waves.species) for row in by_species[kind]]
+    rows = [(atom, *row) for atom, kind in enumerate(functions.species) for row in by_species[kind]]
     atom, l, labels = zip(*rows)
-    return local.OrbitalList(np.array(atom), np.array(l), labels)
+    return OrbitalList(np.array(atom), np.array(l), labels)
 
 
-def _choose_source(
-    run: Run, waves: PlaneWaveRun, orbitals: local.OrbitalList, need_overlap: bool, notes: Notes
+def _states_on_mesh(states: PlaneWaveStates, source: Source) -> StatesOnMesh:
+    fractional = states.kpoints @ states.cell.T / (2 * np.pi)
+    names = ["spinor"] if states.noncollinear else ["up", "down"] if states.magnetic else ["both"]
+
+    def at(k: int) -> States:
+        overlap, spins = source(k)
+        channels = [
+            Channel(name, coefficients, states.occupations[s, k], states.energies[s, k])
+            for s, (name, coefficients) in enumerate(zip(names, spins))
+        ]
+        return States(overlap, channels, fractional[k])
+
+    return StatesOnMesh(fractional, states.weights, at)
+
+
+def _refusals(states: PlaneWaveStates) -> dict[str, tuple[str, str]]:
+    """What orbitals |l j m_j> cannot give."""
+    if not states.spin_orbit:
+        return {}
+    cause = "bond orders between spin-orbit coupled orbitals are not supported"
+    refusals = {"bond_order": (cause, "Mulliken overlap populations are.")}
+    if states.symmetry or (states.time_reversal and not states.magnetic):
+        cause = "single m_j orbitals cannot be had from a run with reduced k-points"
+        refusals["orbitals"] = (cause, NOSYM)
+    return refusals
+
+
+def _remark_on_moments(states: PlaneWaveStates, notes: Notes) -> None:
+    if states.spin_orbit and states.magnetic:
+        notes.remarks.append("Spin-orbit orbitals |l j mj> give no moments; `voronoi` does.")
+    elif states.noncollinear and not states.spin_orbit and not states.magnetic:
+        notes.remarks.append("The run has no magnetisation, so no moments are given.")
+
+
+def _stored_or_projected(
+    run: Run, states: PlaneWaveStates, functions: Functions, need_overlap: bool, notes: Notes
 ) -> Source:
-    if "solved_orbitals" in notes.settings and not run.has(WAVES):
-        raise run.missing(WAVES)
-    if run.has(PROJECTIONS) and "solved_orbitals" not in notes.settings:
-        try:
-            source = _from_file(run.get(PROJECTIONS), waves, orbitals, need_overlap)
-        except InputError as error:
-            if not run.has(WAVES):
-                raise
-            if not isinstance(error, _NoOverlaps):
-                notes.warnings.append(
-                    f"atomic_proj.xml was set aside for the wavefunctions: {error.cause}."
-                )
-        else:
-            notes.settings["projections"] = "atomic_proj.xml"
-            notes.treatment.append("projections from atomic_proj.xml")
-            return source
-    if not run.has(WAVES):
-        lack = run.missing(WAVES)
-        raise InputError(f"{lack.cause}, and no atomic_proj.xml from projwfc.x", lack.remedy)
+    """projwfc.x's projections if they serve, since they cost nothing; else our own."""
+    if not run.has(holds.PROJECTIONS):
+        if not run.has(holds.WAVES):
+            lack = run.missing(holds.WAVES)
+            raise InputError(f"{lack.cause}, and no atomic_proj.xml from projwfc.x", lack.remedy)
+        return _projected(run, states, functions, notes)
+    try:
+        source = _stored(run.get(holds.PROJECTIONS), states, functions, need_overlap)
+    except InputError as error:
+        if not run.has(holds.WAVES):
+            raise
+        if not isinstance(error, _NoOverlaps):
+            notes.warnings.append(
+                f"atomic_proj.xml was set aside for the wavefunctions: {error.cause}."
+            )
+        return _projected(run, states, functions, notes)
+    notes.settings["projections"] = "atomic_proj.xml"
+    notes.treatment.append("projections from atomic_proj.xml")
+    return source
+
+
+def _projected(run: Run, states: PlaneWaveStates, functions: Functions, notes: Notes) -> Source:
     notes.settings["projections"] = "wavefunctions"
     notes.treatment.append("projected from the wavefunctions")
-    return WaveProjector(run, waves)
+    return WaveProjector(states, functions, run.get(holds.WAVES))
 
 
 class _NoOverlaps(InputError):
-    pass
+    """projwfc.x was run without lwrite_overlaps, which is its default and no fault."""
 
 
-def _from_file(
-    stored: Projections, waves: PlaneWaveRun, orbitals: local.OrbitalList, need_overlap: bool
+def _stored(
+    stored: Projections, states: PlaneWaveStates, functions: Functions, need_overlap: bool
 ) -> Source:
-    index = np.arange(len(orbitals))
-    if waves.noncollinear and not waves.spin_orbit:  # each shell's up spinors, then its down ones
-        sizes = [2 * f.l + 1 for s in waves.species for f in waves.pseudopotentials[s].orbitals]
-        up = index + np.repeat(np.cumsum(sizes) - sizes, sizes)
-        index = np.array([up, up + np.repeat(sizes, sizes)])
-    if stored.values.shape[2] != index.size:
+    rows = _stored_rows(states, functions)
+    if stored.values.shape[2] != rows.size:
         raise InputError(
             f"atomic_proj.xml has {stored.values.shape[2]} orbitals, but the pseudopotentials give "
-            f"{index.size}",
+            f"{rows.size}",
             "It may be left over from another run; run projwfc.x again.",
         )
     if stored.overlaps is None and need_overlap:
@@ -182,12 +221,22 @@ def _from_file(
         )
 
     def source(k: int) -> tuple[Array, list[Array]]:
-        spins = [values[k][index] for values in stored.values]
+        spins = [values[k][rows] for values in stored.values]
         if stored.overlaps is None or not need_overlap:
-            return np.eye(len(orbitals)), spins
-        scalar = np.atleast_2d(index)[0]
+            return np.eye(rows.shape[-1]), spins
+        scalar = np.atleast_2d(rows)[0]
         overlap = stored.overlaps[k][np.ix_(scalar, scalar)]
-        inverse_root, _ = overlap_power(overlap, -0.5)
+        inverse_root, _ = overlap_power(overlap, -0.5)  # undoes Lowdin's orthogonalisation
         return overlap, [inverse_root @ values for values in spins]
 
     return source
+
+
+def _stored_rows(states: PlaneWaveStates, functions: Functions) -> Array:
+    """([2,] orbitals): where the file has each. It lists a shell's up spinors, then its down."""
+    index = np.arange(len(_orbital_list(functions, states.spin_orbit)))
+    if not states.noncollinear or states.spin_orbit:
+        return index
+    sizes = [2 * shell.l + 1 for kind in functions.by_atom for shell in kind.orbitals]
+    up = index + np.repeat(np.cumsum(sizes) - sizes, sizes)
+    return np.array([up, up + np.repeat(sizes, sizes)])

@@ -10,60 +10,75 @@ from scipy.interpolate import CubicSpline
 from chargetool.arrays import Array
 from chargetool.errors import InputError
 from chargetool.model.orbitals import SHELL_LETTERS
-from chargetool.model.planewave import Pseudopotential, Radial
+from chargetool.model.pseudopotential import AtomicFunctions, FrozenCore, IonPotential, Radial
 from chargetool.numerics.atoms import configurations
+from chargetool.numerics.atoms.configurations import Configuration
 from chargetool.numerics.atoms.functionals import functional
 from chargetool.numerics.atoms.pseudo_atom import MESH, solve_pseudo_atom
 
 _REACH = 10.5  # bohr; orbitals are cut at 10
 
 
-def with_solved_orbitals(pseudo: Pseudopotential, xc: str | None) -> Pseudopotential:
-    """A copy to project with: a state for each shell that the neutral atom fills outside the core.
+def with_solved_orbitals(core: FrozenCore, ion: IonPotential, xc: str | None) -> AtomicFunctions:
+    """The core's functions, with a state for each shell that the neutral atom fills outside it.
 
-    Its mesh may be longer than its other functions.
+    Their mesh may be longer than the projectors'.
     """
-    if pseudo.paw or pseudo.augmentation.any() or not 0 < pseudo.valence <= pseudo.number:
+    functions = core.functions
+    if not functions.norm_conserving or not 0 < functions.valence <= functions.number:
         raise InputError(
-            f"{pseudo.name} holds no atomic orbitals to project on, and only the norm-conserving "
-            "pseudo-atoms of elements are solved here",
+            f"{functions.name} holds no atomic orbitals to project on, and only the "
+            "norm-conserving pseudo-atoms of elements are solved here",
             "Use a pseudopotential with a PP_PSWFC block, or `hirshfeld`.",
         )
-
-    def on_mesh(values: Array | None, beyond: Array | float = 0.0) -> Array:
-        inside = 0 * MESH if values is None else CubicSpline(pseudo.r, values)(MESH)
-        return np.where(pseudo.r[-1] >= MESH, inside, beyond)
-
-    core = configurations.core(pseudo.number, pseudo.number - pseudo.valence)
-    whole = sorted(configurations.ground_state(pseudo.number).items())
-    shells = {s: count - core.get(s, 0) for s, count in whole if count - core.get(s, 0) > 1e-6}
-    occupations = {l: [f for s, f in shells.items() if s[1] == l] for _, l in shells}
-    projectors = {}
-    for l in {p.l for p in pseudo.projectors}:
-        own = [index for index, p in enumerate(pseudo.projectors) if p.l == l]
-        chosen = [pseudo.projectors[index] for index in own]
-        inside = np.arange(len(pseudo.r)) < pseudo.projector_points
-        shares = np.array(
-            [(2 * p.j + 1) / (4 * l + 2) if p.j else 1.0 for p in chosen]
-        )  # of each j
-        betas = np.array([on_mesh(p.values * inside) for p in chosen])
-        projectors[l] = betas, pseudo.strengths[np.ix_(own, own)] * shares
-    density = on_mesh(pseudo.atomic_density)
-    filled = density.sum() * (MESH[1] - MESH[0]) > pseudo.valence / 2  # HGH files hold zeros
+    shells = _valence_shells(functions)
+    density = _on_mesh(functions.r, core.valence_density)
+    has_density = (
+        density.sum() * (MESH[1] - MESH[0]) > functions.valence / 2
+    )  # HGH files hold zeros
     solved = solve_pseudo_atom(
-        on_mesh(pseudo.local, -pseudo.valence / MESH),
-        projectors,
-        occupations,
-        on_mesh(pseudo.core_density),
-        density if filled else None,
-        functional(xc or ("pz" if pseudo.lda else "pbe")),
+        local=_on_mesh(ion.r, ion.local, beyond=-ion.valence / MESH),
+        projectors=_scalar_projectors(functions, ion),
+        occupations={l: [count for s, count in shells.items() if s[1] == l] for _, l in shells},
+        core=_on_mesh(ion.r, ion.smooth_core),
+        density=density if has_density else None,
+        xc=functional(xc or ("pz" if core.lda else "pbe")),
     )
 
-    added = np.arange(pseudo.r[-1] + pseudo.dr[-1], _REACH, pseudo.dr[-1])
-    r, dr = np.append(pseudo.r, added), np.pad(pseudo.dr, (0, len(added)), "edge")
+    added = np.arange(functions.r[-1] + functions.dr[-1], _REACH, functions.dr[-1])
+    r, dr = np.append(functions.r, added), np.pad(functions.dr, (0, len(added)), "edge")
     states, orbitals = {l: iter(found) for l, found in solved.items()}, []
     for (n, l), count in shells.items():
         u = next(states[l])
         values = CubicSpline(MESH, u * np.sign(u @ MESH))(np.minimum(r, MESH[-1]))
         orbitals.append(Radial(l, None, values, f"{n}{SHELL_LETTERS[l]}", count))
-    return replace(pseudo, r=r, dr=dr, orbitals=orbitals)
+    return replace(functions, r=r, dr=dr, orbitals=orbitals)
+
+
+def _valence_shells(functions: AtomicFunctions) -> Configuration:
+    """The neutral atom's ground state less the core, from the inside out."""
+    core = configurations.core(functions.number, functions.number - functions.valence)
+    whole = sorted(configurations.ground_state(functions.number).items())
+    left = {shell: count - core.get(shell, 0) for shell, count in whole}
+    return {shell: count for shell, count in left.items() if count > 1e-6}
+
+
+def _scalar_projectors(
+    functions: AtomicFunctions, ion: IonPotential
+) -> dict[int, tuple[Array, Array]]:
+    """By l, r beta and D. With spin-orbit coupling each j counts by (2j + 1) / (4l + 2)."""
+    inside = np.arange(len(functions.r)) < functions.projector_points
+    by_l = {}
+    for l in {projector.l for projector in functions.projectors}:
+        own = [index for index, projector in enumerate(functions.projectors) if projector.l == l]
+        chosen = [functions.projectors[index] for index in own]
+        shares = np.array([(2 * p.j + 1) / (4 * l + 2) if p.j else 1.0 for p in chosen])
+        betas = np.array([_on_mesh(functions.r, p.values * inside) for p in chosen])
+        by_l[l] = betas, ion.strengths[np.ix_(own, own)] * shares
+    return by_l
+
+
+def _on_mesh(r: Array, values: Array | None, beyond: Array | float = 0.0) -> Array:
+    """From the file's mesh to the solver's. None stands for zeros."""
+    inside = 0 * MESH if values is None else CubicSpline(r, values)(MESH)
+    return np.where(r[-1] >= MESH, inside, beyond)

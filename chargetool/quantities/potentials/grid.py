@@ -10,7 +10,7 @@ from chargetool.arrays import Array
 from chargetool.errors import InputError, OptionError
 from chargetool.model.grid import Grid
 from chargetool.model.notes import Notes
-from chargetool.model.run import FOURIER_DENSITY, PLANE_WAVES, POINT_IONS, POTENTIAL, Run
+from chargetool.model.run import FOURIER_DENSITY, ION_POTENTIALS, POINT_IONS, POTENTIAL, Run
 from chargetool.numerics.grids.dipole_ramp import find_ramp
 from chargetool.numerics.grids.spheres import Sphere, within_spheres
 from chargetool.numerics.lattices.images import plane_densities
@@ -27,7 +27,11 @@ _DECISIVE = 3.0  # how much farther one extreme must reach than the other
 
 def is_computed(run: Run) -> bool:
     """Whether the potential is made here from a density, so that its sign and unit are certain."""
-    return run.has(FOURIER_DENSITY) or _from_point_ions(run)
+    return _from_plane_waves(run) or _from_point_ions(run)
+
+
+def _from_plane_waves(run: Run) -> bool:
+    return run.has(FOURIER_DENSITY) and run.has(ION_POTENTIALS)
 
 
 def _from_point_ions(run: Run) -> bool:
@@ -40,7 +44,7 @@ def potential_grid(
     """The run's potential as stored or as its density gives it, with its boundary settled."""
     if _from_point_ions(run):
         return _with_point_ions(prepared_density(run, None, periodic, valence, charge, True))
-    if run.has(PLANE_WAVES):
+    if _from_plane_waves(run):
         return with_boundary(_plane_wave_potential(run), periodic, potential=True)
     grid = with_boundary(_bridged(run.get(POTENTIAL)), periodic, potential=True)
     check_length_unit(grid, confirmed_as_is=False)
@@ -96,18 +100,18 @@ def _with_point_ions(density: Grid) -> Grid:
 def _plane_wave_potential(run: Run) -> Grid:
     from chargetool.quantities.plane_waves.ionic_fields import IonicFields
 
-    waves = run.get(PLANE_WAVES)
-    fields = IonicFields(waves, run.get(FOURIER_DENSITY))
+    ions, density = run.get(ION_POTENTIALS), run.get(FOURIER_DENSITY)
+    fields = IonicFields(ions, density)
     notes = Notes()
-    if {"field", "boundary", "solvent"} & set(waves.extra_terms):
+    if ions.further_fields:
         notes.remarks.append(
             "The potential is that of the periodic ions and electrons alone, without the run's "
             "field, solvent or boundary correction."
         )
     return Grid(
-        waves.system,
+        density.system,
         np.zeros(3),
-        waves.cell / np.array(fields.shape)[:, None],
+        density.cell / np.array(density.shape)[:, None],
         fields.local_potential() + fields.hartree_potential(),
         periodic=True,
         potential="electron-energy",

@@ -9,14 +9,14 @@ import numpy as np
 
 from chargetool.arrays import Array
 from chargetool.errors import InputError
-from chargetool.model.planewave import PlaneWaveRun, Projections
+from chargetool.model.planewave import PlaneWaveStates, Projections
 from chargetool.readers.parsing.xml import Xml
 from chargetool.units import RYDBERG
 
 _SAME_ENERGY = 2e-7  # hartree; the file has every digit
 
 
-def read_projections(path: Path, run: PlaneWaveRun) -> Projections:
+def read_projections(path: Path, run: PlaneWaveStates) -> Projections:
     xml = Xml(path)
     layout = _old_layout if xml.root.tag == "ATOMIC_PROJECTIONS" else _new_layout
     energies, projections, overlaps = layout(xml.root)

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from chargetool.model.corrections import Dispersion, ExactExchange, HubbardSite
+from chargetool.model.energy import Dispersion, ExactExchange, HubbardSite
 from chargetool.readers.espresso.functional_names import functional_name
 from chargetool.readers.espresso.species import program_version
 from chargetool.readers.parsing.numbers import parse_number

@@ -9,7 +9,7 @@ import numpy as np
 from chargetool.arrays import Array
 from chargetool.errors import InputError
 from chargetool.limits import require_count
-from chargetool.model.planewave import FourierSeries, PlaneWaveRun
+from chargetool.model.planewave import FourierDensity, FourierSeries, PlaneWaveStates
 from chargetool.model.run import damage_located
 from chargetool.readers.parsing.binary import open_records
 from chargetool.readers.parsing.files import plain_name
@@ -34,7 +34,11 @@ def _hdf5_lattice(file: Hdf5) -> tuple[Array, Array]:
 
 
 def _checked(
-    series: FourierSeries, reciprocal: Array, run: PlaneWaveRun, path: Path, shape: tuple[int, ...]
+    series: FourierSeries,
+    reciprocal: Array,
+    run: PlaneWaveStates,
+    path: Path,
+    shape: tuple[int, ...],
 ) -> FourierSeries:
     """Some versions write the reciprocal vectors in other units, so only their shape counts."""
     scale = np.linalg.norm(reciprocal) / np.linalg.norm(run.reciprocal)
@@ -53,16 +57,18 @@ def _checked(
     return series
 
 
-def _density_shape(series: FourierSeries, run: PlaneWaveRun) -> tuple[int, ...]:
+def _density_shape(
+    series: FourierSeries, run: PlaneWaveStates, stated: tuple[int, ...]
+) -> tuple[int, ...]:
     """An nscf run at a lower cutoff rewrites the XML's grid and leaves the density as it is."""
     longest = np.linalg.norm(series.miller @ run.reciprocal, axis=1).max(initial=0)
     in_sphere = longest**3 * run.volume / (6 * np.pi**2)
     whole = len(series.miller) * (1 + series.half) > 0.8 * in_sphere
-    return series.grid_shape(run.grid_shape) if whole and len(series.miller) else run.grid_shape
+    return series.grid_shape(stated) if whole and len(series.miller) else stated
 
 
-def read_density(path: Path, run: PlaneWaveRun) -> FourierSeries:
-    """Pauli components, in e/bohr^3."""
+def read_density(path: Path, run: PlaneWaveStates, shape: tuple[int, ...]) -> FourierDensity:
+    """`shape` is that of the grid which the XML states."""
     with damage_located(str(path), "charge-density"):
         if plain_name(path).endswith(".hdf5"):
             with open_hdf5(path) as content:
@@ -85,17 +91,17 @@ def read_density(path: Path, run: PlaneWaveRun) -> FourierSeries:
         if run.noncollinear and not run.magnetic:
             parts = parts[:1]
         series = FourierSeries(miller, np.array(parts), half)
-        _checked(series, reciprocal, run, path, _density_shape(series, run))
+        _checked(series, reciprocal, run, path, _density_shape(series, run, shape))
     spins = len(run.energies) if not (run.noncollinear and run.magnetic) else 4
     electrons = series.coefficients[0, ~miller.any(axis=1)].real.sum() * run.volume
     if len(parts) != spins or abs(electrons - run.electrons) > 0.01 + 1e-4 * run.electrons:
         cause = f"it has {electrons:.3f} electrons in {len(parts)} spin components"
         raise InputError(f"{cause}, but the run has {run.electrons:g} in {spins}", STALE, path)
-    return series
+    return FourierDensity(run.system, series, series.grid_shape(shape))
 
 
-def read_waves(path: Path, run: PlaneWaveRun, k: int) -> FourierSeries:
-    """The states of one k-point and spin."""
+def read_waves(path: Path, run: PlaneWaveStates, k: int, shape: tuple[int, ...]) -> FourierSeries:
+    """The states of one k-point and spin, whose waves must fit a grid of this shape."""
     with damage_located(str(path), "wavefunction"):
         if plain_name(path).endswith(".hdf5"):
             with open_hdf5(path) as content:
@@ -126,4 +132,4 @@ def read_waves(path: Path, run: PlaneWaveRun, k: int) -> FourierSeries:
         ):
             raise InputError(f"its k-point is not number {k + 1} of the run", STALE)
         series = FourierSeries(miller, values.reshape(bands, parts, -1), half)
-        return _checked(series, reciprocal, run, path, run.grid_shape)
+        return _checked(series, reciprocal, run, path, shape)

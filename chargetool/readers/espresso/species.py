@@ -8,7 +8,7 @@ from pathlib import Path
 from xml.etree.ElementTree import Element
 
 from chargetool.errors import InputError
-from chargetool.model.planewave import Pseudopotential
+from chargetool.readers.espresso.pseudopotential import Pseudopotential
 from chargetool.readers.espresso.upf import is_upf, read_upf
 from chargetool.readers.parsing.elements import element_of, require_element
 from chargetool.readers.parsing.files import find

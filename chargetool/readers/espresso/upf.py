@@ -16,9 +16,10 @@ from chargetool.arrays import Array
 from chargetool.errors import InputError
 from chargetool.limits import require_count
 from chargetool.model.orbitals import SHELL_LETTERS
-from chargetool.model.planewave import PawSphere, Pseudopotential, Radial
+from chargetool.model.pseudopotential import PawSphere, Radial
 from chargetool.model.run import damage_located
 from chargetool.numerics.atoms.radial import simpson_weights
+from chargetool.readers.espresso.pseudopotential import Pseudopotential
 from chargetool.readers.parsing.elements import element_of
 from chargetool.readers.parsing.files import COPY_AGAIN, read_head, read_text
 from chargetool.readers.parsing.numbers import miscount, parse_block, parse_integer, parse_number
@@ -107,24 +108,10 @@ def _skeleton(
     coulomb = is_true(tags.attributes("PP_HEADER").get("is_coulomb"))
     local = -valence / np.maximum(r, 1e-12) if coulomb else on_mesh("PP_LOCAL") * RYDBERG
     number = element_of(element) or element_of(species) or 0
-    empty = np.zeros((0, 0))
-    core_density = on_mesh("PP_NLCC") if core else None
+    smooth_core = on_mesh("PP_NLCC") if core else None
+    density = _padded(tags.numbers("PP_RHOATOM"), len(r)) if tags.has("PP_RHOATOM") else None
     return Pseudopotential(
-        tags.path.name,
-        number,
-        valence,
-        r,
-        on_mesh("PP_RAB"),
-        local,
-        core_density,
-        [],
-        [],
-        3,
-        empty,
-        empty,
-        atomic_density=_padded(tags.numbers("PP_RHOATOM"), len(r))
-        if tags.has("PP_RHOATOM")
-        else None,
+        tags.path.name, number, valence, r, on_mesh("PP_RAB"), local, smooth_core, density
     )
 
 
@@ -274,7 +261,7 @@ def _normalised(orbital: Radial, pseudo: Pseudopotential) -> Radial | None:
     norm = orbital.values**2 @ simpson_weights(pseudo.dr, len(pseudo.r))
     if norm < 1e-8:
         return None
-    weighted = orbital.values * pseudo.projector_weights
+    weighted = orbital.values * pseudo.functions.projector_weights
     overlaps = np.array(
         [(p.l == orbital.l and p.j == orbital.j) * p.values @ weighted for p in pseudo.projectors]
     )

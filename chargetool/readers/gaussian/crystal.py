@@ -112,8 +112,10 @@ def with_kpoints(
         checks.require_orthonormal(checks.orthonormality_error(overlap, channels[index]))
         return local.States(overlap, channels[index], fractional[index])
 
+    mesh = local.StatesOnMesh(fractional, weights, states)
+
     def blocks() -> Iterator[local.KBlock]:
-        for weight, found in zip(weights, map(states, range(len(channels)))):
+        for weight, found in mesh:
             yield local.KBlock(weight, found.overlap, density(found.channels))
 
     orbitals = local.LocalOrbitals(
@@ -121,7 +123,7 @@ def with_kpoints(
         basis.orbital_list(shells),
         blocks,
         float(weights @ [sum(c.occupations.sum() for c in at_k) for at_k in channels]),
-        states=lambda choice: states(local.kpoint_index(choice, fractional)),
+        states=mesh,
     )
     return orbitals, CrystalDensity(
         system, shells, kpoints, weights, lambda k: density(states(k).channels)

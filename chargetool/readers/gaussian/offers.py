@@ -7,22 +7,15 @@ from collections.abc import Callable
 import numpy as np
 
 from chargetool.model.gaussian import GaussianWavefunction
-from chargetool.model.orbitals import (
-    KBlock,
-    KPointChoice,
-    LocalOrbitals,
-    States,
-    kpoint_index,
-)
+from chargetool.model.orbitals import KBlock, LocalOrbitals, States, StatesOnMesh
 from chargetool.model.run import ORBITALS, STRUCTURE, WAVEFUNCTION, Run
 from chargetool.readers.gaussian.basis import orbital_list
 
 
 def _as_orbitals(found: GaussianWavefunction) -> LocalOrbitals:
-    def states(choice: KPointChoice) -> States:
-        kpoint_index(choice, np.zeros((1, 3)))
-        return States(found.overlap, found.channels)
-
+    states = StatesOnMesh(
+        np.zeros((1, 3)), np.ones(1), lambda _: States(found.overlap, found.channels)
+    )
     return LocalOrbitals(
         found.system,
         orbital_list(found.shells),

@@ -1,8 +1,9 @@
-"""What a plane-wave run adds to a semilocal functional."""
+"""What the total energy of a plane-wave run is made of, and what the program gave for it."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 from chargetool.arrays import Array
 
@@ -40,3 +41,18 @@ class ExactExchange:
     cutoff: float  # of G^2 / 2
     extrapolated: bool  # the G of even Miller indices are left out
     spherical: bool  # the Coulomb kernel is cut off; otherwise G = 0 is Gygi and Baldereschi's
+
+
+@dataclass(frozen=True, eq=False)
+class PlaneWaveEnergy:
+    functional: str | None  # None if it is not known here
+    density_cutoff: float  # hartree
+    # The program's own "total" (without -TS), "smearing" (-TS), "hartree", "xc" and "ion".
+    own: dict[str, float] = field(default_factory=dict)
+    extra_terms: tuple[str, ...] = ()  # what its total holds besides the six terms
+    # Each is None where the run lacks it, or has a form that is not known here.
+    hubbard: Sequence[HubbardSite] | None = None
+    dispersion: Dispersion | None = None
+    exact_exchange: ExactExchange | None = None
+    unsupported: str | None = None  # a kind of functional whose energy cannot be rebuilt
+    approximations: tuple[str, ...] = ()  # settings that move its total away from the formulas'
