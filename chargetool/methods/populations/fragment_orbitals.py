@@ -12,7 +12,7 @@ import numpy as np
 
 from chargetool.arrays import Array
 from chargetool.errors import InputError
-from chargetool.methods.populations.states import frontier_names
+from chargetool.methods.populations.state_choice import frontier_names
 from chargetool.model.gaussian import GaussianWavefunction
 from chargetool.model.notes import Notes
 from chargetool.model.orbitals import Channel

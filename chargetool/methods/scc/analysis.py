@@ -10,7 +10,7 @@ import numpy as np
 from chargetool.arrays import Array
 from chargetool.errors import InputError, OptionError
 from chargetool.limits import require_memory
-from chargetool.methods.populations.analysis import Detail, population_tables
+from chargetool.methods.populations.tables import Detail, population_tables
 from chargetool.methods.results import Fragments, make_result
 from chargetool.methods.scc.loop import KPoint, Loop, Solution
 from chargetool.methods.scc.two_centre_model import TwoCentreModel, warn_of_tables
@@ -25,6 +25,7 @@ from chargetool.numerics.lattices.kpoints import folded_mesh
 from chargetool.numerics.tight_binding.gamma import gamma_gradient, gamma_matrix
 from chargetool.quantities import valence as cores
 from chargetool.quantities.bond_lengths import warn_of_impossible_bonds
+from chargetool.quantities.orbitals.bases import OrbitalBasis
 from chargetool.units import BOLTZMANN
 
 # How far the charges may move when their own Hamiltonian is solved once more. A stable system
@@ -116,7 +117,9 @@ def scc(
         excess += (electrons - system.valence.sum() - excess.sum()) / len(system)
         solution = loop.run(system, orbitals, kpoints, gamma, electrons, excess)
 
-        columns, tables = population_tables(solution.orbitals, "mulliken", detail, notes)
+        columns, tables = population_tables(
+            solution.orbitals, OrbitalBasis(orbitals), detail, notes
+        )
         energy = _electronic_energy(solution, gamma)
         if model is not None and skf is not None:
             energy["repulsive"], gradient = model.repulsion()

@@ -15,6 +15,7 @@ from chargetool.model.system import System
 from chargetool.numerics.algebra.matrices import group_sums
 from chargetool.numerics.algebra.mixing import Anderson
 from chargetool.numerics.algebra.occupations import fill
+from chargetool.quantities.orbitals.bases import OrbitalBasis
 from chargetool.runtime import report_progress
 
 
@@ -78,7 +79,7 @@ class Loop:
                 local.Channel("both", *each) for each in zip(vectors, 2 * occupations, energies)
             ]
             found = _local_orbitals(system, orbitals, kpoints, channels, electrons)
-            gross = orbital_sums(found, lowdin=False).gross[0]
+            gross = orbital_sums(found, OrbitalBasis(orbitals)).gross[0]
             return channels, found, group_sums(gross, orbitals.atom, len(system)) - system.valence
 
         for iteration in range(1, self.max_iterations + 1):

@@ -91,8 +91,8 @@ def overlap_power(overlap: Array, power: float) -> tuple[Array, Array]:
 
 
 def sandwich_diagonal(outer: Array, inner: Array) -> Array:
-    """Re diag(A B A) for a Hermitian A. Folding B onto one triangle halves the products."""
-    diagonal = np.zeros(len(outer))
+    """Re diag(A^H B A). Folding B onto one triangle halves the products."""
+    diagonal = np.zeros(outer.shape[1])
     for start in range(0, len(outer), _STRIP):
         stop = start + _STRIP
         folded = inner[start:stop, :stop].copy()
