@@ -14,7 +14,7 @@ from chargetool.model.notes import Notes
 from chargetool.model.result import Result, Table, column_of
 from chargetool.model.run import Run
 from chargetool.model.system import System
-from chargetool.quantities.valence import atom_indices
+from chargetool.quantities.user_values import atom_indices
 
 Fragments = Mapping[str, Iterable[int]]  # name: atom numbers from 1
 

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from ase import Atoms
@@ -12,6 +14,8 @@ from chargetool.arrays import Array
 from chargetool.errors import InputError
 from chargetool.numerics.lattices.images import pairs_within, plane_densities
 from chargetool.units import BOHR
+
+ByAtom = Mapping[Any, float]  # keys: element symbols, or atom numbers from 1
 
 SAME_PLACE = 0.02  # bohr
 _LEAST_VACUUM = 3.0  # angstrom; across less, an atom can bond to an image

@@ -20,8 +20,8 @@ from chargetool.methods.partitions.interface import Partition
 from chargetool.methods.results import Fragments, component_columns, make_result
 from chargetool.model.result import Result
 from chargetool.model.run import AUGMENTED, ION_POTENTIALS, WAVEFUNCTION, Run
+from chargetool.model.system import ByAtom
 from chargetool.quantities.densities.molecule import require_no_grid_options
-from chargetool.quantities.valence import ByAtom
 
 
 def eda(

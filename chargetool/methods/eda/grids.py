@@ -12,10 +12,10 @@ from chargetool.errors import InputError, OptionError
 from chargetool.methods.eda.terms import Decomposition, Request
 from chargetool.model.run import DENSITY, FIELD, Run
 from chargetool.numerics.grids.fields import hartree_potential, xc_energy_density
-from chargetool.quantities import valence as cores
 from chargetool.quantities.boundary import with_boundary
 from chargetool.quantities.densities.checked_grid import companion_values, prepared_density
 from chargetool.quantities.densities.prepared import GridSpace
+from chargetool.quantities.user_values import with_user_values
 
 
 def decompose(
@@ -43,7 +43,7 @@ def decompose(
         raise OptionError("--xc and --spin-density need a density", "Give it as INPUT.")
     else:
         grid = with_boundary(source, periodic)
-        grid = replace(grid, system=cores.with_user_values(grid.system, request.valence, None))
+        grid = replace(grid, system=with_user_values(grid.system, request.valence, None))
         grid.system.require_apart()
 
     one_period = tuple(map(slice, grid.values.shape))

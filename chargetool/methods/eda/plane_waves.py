@@ -24,7 +24,8 @@ from chargetool.numerics.grids.fields import xc_energy_density
 from chargetool.quantities.densities.prepared import GridSpace
 from chargetool.quantities.plane_waves.ionic_fields import IonicFields
 from chargetool.quantities.plane_waves.projections import MOVED_ON, require_sampled_zone
-from chargetool.quantities.valence import check_charge, with_user_values
+from chargetool.quantities.user_values import with_user_values
+from chargetool.quantities.valence import check_charge
 
 _COUNT_PRECISION = 1e-5  # relative, of the density's electrons
 _ENERGY_ERROR, _ENERGY_ERROR_PER_ELECTRON = 1e-4, 2e-6  # hartree, against the program's

@@ -9,10 +9,9 @@ from chargetool.arrays import Array
 from chargetool.errors import OptionError
 from chargetool.methods.partitions.interface import Partition
 from chargetool.model.notes import Notes
-from chargetool.model.system import System
+from chargetool.model.system import ByAtom, System
 from chargetool.numerics.atoms.functionals import Functional, functional
 from chargetool.numerics.lattices.ewald import coulomb_matrix
-from chargetool.quantities.valence import ByAtom
 
 TERMS = ("kinetic", "local", "nonlocal", "hartree", "xc", "ion")
 ATOMIC_TERMS = ("one_centre", "hubbard", "dispersion")  # only where a run has them

@@ -20,10 +20,10 @@ from chargetool.model.notes import Notes
 from chargetool.model.points import Points
 from chargetool.model.result import Result
 from chargetool.model.run import Run
-from chargetool.model.system import System
+from chargetool.model.system import ByAtom, System
 from chargetool.numerics.algebra import charge_fit
 from chargetool.numerics.algebra.charge_fit import Constraints, NormalEquations
-from chargetool.quantities import valence as cores
+from chargetool.quantities.user_values import atom_indices
 from chargetool.units import DEBYE_PER_AU
 
 _UNEQUAL = 2e-3  # e
@@ -34,7 +34,7 @@ def esp(
     *,
     points: Points | Sequence[Points] | None = None,
     shells: Sequence[float] = (1.4, 2.0),
-    vdw: cores.ByAtom | None = None,
+    vdw: ByAtom | None = None,
     resp: bool = False,
     equivalent: str | Iterable[Iterable[int] | str] = (),
     fragment_charges: Mapping[str, float] | None = None,
@@ -42,7 +42,7 @@ def esp(
     potential: str | None = None,
     unit: str | None = None,
     periodic: bool | None = None,
-    valence: cores.ByAtom | None = None,
+    valence: ByAtom | None = None,
     charge: float | None = None,
     fragments: Fragments | None = None,
     conformers: Sequence[Run] = (),
@@ -142,7 +142,7 @@ def _tied_sites(equivalent: Iterable[Iterable[int] | str], geometry: Geometry) -
         else:
             listed.append(list(group))
     for group in listed:
-        atoms = cores.atom_indices(group, geometry.system, "--equivalent")
+        atoms = atom_indices(group, geometry.system, "--equivalent")
         tied.append(place[atoms[carriers[atoms]]])
     geometry.notes.settings |= {"equivalent": listed} if listed else {}
     return tied
@@ -173,9 +173,7 @@ def _constraint_rows(
     for name, value in (fragment_charges or {}).items():
         if name not in fragments:
             raise OptionError(f"there is no fragment {name!r} to fix", "Define it with --fragment.")
-        rows.append(
-            np.isin(np.arange(count), cores.atom_indices(fragments[name], system, "--fragment"))
-        )
+        rows.append(np.isin(np.arange(count), atom_indices(fragments[name], system, "--fragment")))
         targets.append(value)
     if dipole is not None:
         if system.cell is not None:

@@ -16,10 +16,10 @@ from chargetool.methods.esp.source import PotentialSource
 from chargetool.model.points import Points
 from chargetool.model.radii import van_der_waals_radii
 from chargetool.model.run import Run
-from chargetool.model.system import System
+from chargetool.model.system import ByAtom, System
 from chargetool.numerics.algebra.charge_fit import NormalEquations
 from chargetool.numerics.lattices.images import images_near
-from chargetool.quantities import valence as cores
+from chargetool.quantities.user_values import absent_elements, as_setting, with_values
 from chargetool.units import BOHR
 
 _FALLBACK_RADIUS = 2.0  # angstrom
@@ -36,12 +36,12 @@ class Sampling:
     """The options that all geometries share."""
 
     shells: tuple[float, float]
-    vdw: cores.ByAtom | None
+    vdw: ByAtom | None
     sites: Sequence[Sequence[float]]  # angstrom
     potential: str | None
     unit: str | None
     periodic: bool | None
-    valence: cores.ByAtom | None
+    valence: ByAtom | None
     charge: float | None
     keep_points: bool
 
@@ -63,8 +63,8 @@ class Geometry:
     def _sites(self) -> Sites:
         system, real, inner = self.system, ~self.system.ghosts, self._sampling.shells[0]
         tabulated = van_der_waals_radii(system.numbers)
-        radii = cores.with_values(tabulated, system, self._sampling.vdw, "--vdw")
-        self.notes.warnings += cores.absent_elements(system, self._sampling.vdw, "--vdw")
+        radii = with_values(tabulated, system, self._sampling.vdw, "--vdw")
+        self.notes.warnings += absent_elements(system, self._sampling.vdw, "--vdw")
         if unlisted := sorted(set(np.array(system.symbols)[np.isnan(radii) & real])):
             self.notes.warnings.append(
                 f"No van der Waals radius is tabulated for {', '.join(unlisted)}; "
@@ -73,7 +73,7 @@ class Geometry:
         radii = np.nan_to_num(radii, nan=_FALLBACK_RADIUS)
         if not ((radii > 0) & (radii < 10)).all():
             raise OptionError("--vdw is out of range", "Give radii between 0 and 10 angstrom.")
-        self.notes.settings["vdw"] = cores.as_setting(radii, system)
+        self.notes.settings["vdw"] = as_setting(radii, system)
         radii = np.where(real, radii / BOHR, _SITE_RADIUS)
         for site in np.flatnonzero(self.carriers & ~real).tolist():
             centre = system.positions[site]

@@ -18,11 +18,12 @@ from chargetool.model.run import (
     WAVEFUNCTION,
     Run,
 )
-from chargetool.quantities import valence as cores
+from chargetool.model.system import ByAtom
 from chargetool.quantities.bond_lengths import warn_of_impossible_bonds
 from chargetool.quantities.densities import molecule
 from chargetool.quantities.potentials import grid as potential_grid
 from chargetool.quantities.potentials.molecule import molecular_potential
+from chargetool.quantities.user_values import with_user_values
 
 
 class PotentialSource:
@@ -33,7 +34,7 @@ class PotentialSource:
         run: Run,
         points: Points | None,
         periodic: bool | None,
-        valence: cores.ByAtom | None,
+        valence: ByAtom | None,
         charge: float | None,
     ) -> None:
         self._points, self._grid, self._wavefunction = points, None, None
@@ -68,7 +69,7 @@ class PotentialSource:
             raise InputError("a bare structure holds no potential", "Give one with --points.")
         else:
             raise run.missing(POTENTIAL, FOURIER_DENSITY, WAVEFUNCTION)
-        system = cores.with_user_values(system, valence, charge)
+        system = with_user_values(system, valence, charge)
         # Scripts that imitate Gaussian's file write a fixed 0, so it overrules nothing.
         if system.charge is None and points is not None and points.charge:
             system = replace(system, charge=points.charge, electrons=None)

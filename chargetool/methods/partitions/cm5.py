@@ -19,10 +19,9 @@ from chargetool.methods.results import Fragments
 from chargetool.model.notes import Notes
 from chargetool.model.result import Result
 from chargetool.model.run import Run
-from chargetool.model.system import System
+from chargetool.model.system import ByAtom, System
 from chargetool.numerics.lattices.images import pair_blocks
 from chargetool.quantities.densities.paired import Samples
-from chargetool.quantities.valence import ByAtom
 from chargetool.units import BOHR
 
 _REACH = 10.0  # angstrom

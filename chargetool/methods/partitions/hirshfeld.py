@@ -16,9 +16,9 @@ from chargetool.methods.results import Fragments
 from chargetool.model.notes import Notes
 from chargetool.model.result import Result
 from chargetool.model.run import Run
+from chargetool.model.system import ByAtom
 from chargetool.quantities.atoms import free_atoms
 from chargetool.quantities.densities.paired import Samples
-from chargetool.quantities.valence import ByAtom
 
 _MOST_NEGATIVE = -5
 

@@ -12,8 +12,8 @@ from chargetool.methods.results import Fragments, component_columns, make_result
 from chargetool.model.notes import Notes
 from chargetool.model.result import Result, Table
 from chargetool.model.run import Run
+from chargetool.model.system import ByAtom
 from chargetool.quantities.densities.prepared import Fields, GridSpace, PointFields, density_space
-from chargetool.quantities.valence import ByAtom
 
 if TYPE_CHECKING:
     from chargetool.quantities.densities.molecule import MolecularSpace

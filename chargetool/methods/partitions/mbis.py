@@ -18,9 +18,8 @@ from chargetool.methods.results import Fragments
 from chargetool.model.notes import Notes
 from chargetool.model.result import Result
 from chargetool.model.run import Run
-from chargetool.model.system import System
+from chargetool.model.system import ByAtom, System
 from chargetool.quantities.densities.paired import Samples
-from chargetool.quantities.valence import ByAtom
 
 _ROWS = np.array([2, 8, 8, 18, 18, 32, 32])
 _NODES = 0.002 * np.exp(0.03 * np.arange(-1, 335))  # bohr; the distributions are moved onto these

@@ -9,7 +9,7 @@ from chargetool.methods.partitions.interface import partition_result
 from chargetool.methods.results import Fragments
 from chargetool.model.result import Result
 from chargetool.model.run import Run
-from chargetool.quantities.valence import ByAtom
+from chargetool.model.system import ByAtom
 
 
 def voronoi(

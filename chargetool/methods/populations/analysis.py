@@ -12,9 +12,11 @@ from chargetool.model.notes import Notes
 from chargetool.model.orbitals import KPointChoice, LocalOrbitals
 from chargetool.model.result import Result
 from chargetool.model.run import Run
+from chargetool.model.system import ByAtom
 from chargetool.quantities.orbitals.bases import OrbitalBasis, lowdin_basis, mulliken_basis
 from chargetool.quantities.orbitals.local import local_orbitals
-from chargetool.quantities.valence import ByAtom, matching_charge, settle_count, with_user_values
+from chargetool.quantities.user_values import matching_charge, with_user_values
+from chargetool.quantities.valence import settle_count
 
 _MOST_SPILLING = 0.2  # of all electrons
 _ROUNDING = 1e-4  # by which a complete basis may seem to hold more than all electrons

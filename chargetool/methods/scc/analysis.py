@@ -18,14 +18,20 @@ from chargetool.model.notes import Notes
 from chargetool.model.orbitals import KPointChoice, density_components
 from chargetool.model.result import Result
 from chargetool.model.run import HAMILTONIAN, STRUCTURE, Run
-from chargetool.model.system import System
+from chargetool.model.system import ByAtom, System
 from chargetool.model.tight_binding import SlaterKosterTables
 from chargetool.numerics.algebra.occupations import entropy
 from chargetool.numerics.lattices.kpoints import folded_mesh
 from chargetool.numerics.tight_binding.gamma import gamma_gradient, gamma_matrix
-from chargetool.quantities import valence as cores
 from chargetool.quantities.bond_lengths import warn_of_impossible_bonds
 from chargetool.quantities.orbitals.bases import OrbitalBasis
+from chargetool.quantities.user_values import (
+    absent_elements,
+    as_setting,
+    with_user_values,
+    with_values,
+)
+from chargetool.quantities.valence import check_charge
 from chargetool.units import BOLTZMANN
 
 # How far the charges may move when their own Hamiltonian is solved once more. A stable system
@@ -42,7 +48,7 @@ def scc(
     temperature: float = 0.0,
     forces: bool = False,
     max_l: Mapping[str, str] | None = None,
-    hubbard: cores.ByAtom | None = None,
+    hubbard: ByAtom | None = None,
     tolerance: float = 1e-8,
     max_iterations: int = 200,
     mixing: float = 0.2,
@@ -52,7 +58,7 @@ def scc(
     orbital_pairs: bool = False,
     states: str | Iterable[int] | None = None,
     kpoint: KPointChoice = None,
-    valence: cores.ByAtom | None = None,
+    valence: ByAtom | None = None,
     charge: float | None = None,
     fragments: Fragments | None = None,
 ) -> Result:
@@ -105,10 +111,10 @@ def scc(
             notes.treatment.append("given H0 and S")
 
         warn_of_impossible_bonds(system, notes)
-        system = cores.with_user_values(system, valence, charge)
+        system = with_user_values(system, valence, charge)
         for option, given in (("--hubbard", hubbard), ("--max-l", max_l)):
-            notes.warnings += cores.absent_elements(system, given, option)
-        hardness = cores.with_values(hardness, system, hubbard, "--hubbard")
+            notes.warnings += absent_elements(system, given, option)
+        hardness = with_values(hardness, system, hubbard, "--hubbard")
         electrons = _electron_count(system, hardness, len(orbitals))
         gamma = gamma_matrix(system.positions, system.cell, hardness)
         excess = (
@@ -130,7 +136,7 @@ def scc(
         energy["total"] = sum(energy.values())
         energy["free"] = energy["total"] - loop.kt * _entropy(solution)
 
-        cores.check_charge(system, columns["population"].sum(), 1e-6 * max(electrons, 10), notes)
+        check_charge(system, columns["population"].sum(), 1e-6 * max(electrons, 10), notes)
         notes.limit(
             "self-consistency",
             solution.drift,
@@ -143,7 +149,7 @@ def scc(
         notes.settings |= {"kpts": list(kpts)} if system.cell is not None else {}
         notes.settings |= {"temperature": temperature, "tolerance": tolerance}
         notes.settings |= {"max_iterations": max_iterations, "mixing": mixing}
-        notes.settings["hubbard"] = cores.as_setting(hardness, system)
+        notes.settings["hubbard"] = as_setting(hardness, system)
         summary = {"energy": energy, "iterations": solution.iterations}
         return make_result("scc", run, system, columns, notes, fragments, tables, summary)
 

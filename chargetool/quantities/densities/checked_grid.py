@@ -10,10 +10,12 @@ from chargetool.arrays import Array
 from chargetool.errors import InputError, OptionError
 from chargetool.model.grid import Grid
 from chargetool.model.run import DENSITY, FIELD, FOURIER_DENSITY, STRUCTURE, Run
-from chargetool.quantities import valence as cores
+from chargetool.model.system import ByAtom
 from chargetool.quantities.boundary import check_length_unit, with_boundary
 from chargetool.quantities.densities import cusps
 from chargetool.quantities.densities.placement import warn_if_misplaced
+from chargetool.quantities.user_values import with_user_values
+from chargetool.quantities.valence import check_charge, settle_valence, usual_valences
 from chargetool.units import BOHR
 
 _PER_CUBIC_ANGSTROM = BOHR**-3
@@ -28,7 +30,7 @@ def prepared_density(
     run: Run,
     spin_density: Run | None,
     periodic: bool | None,
-    valence: cores.ByAtom | None,
+    valence: ByAtom | None,
     charge: float | None,
     keep_box: bool = False,
 ) -> Grid:
@@ -45,7 +47,7 @@ def prepared_density(
         grid = replace(grid, spin=(companion_values(grid, spin_density),))
     grid = with_boundary(grid, periodic)
     one_spin = grid.one_spin and not grid.spin
-    grid = replace(grid, system=cores.with_user_values(grid.system, valence, charge))
+    grid = replace(grid, system=with_user_values(grid.system, valence, charge))
     grid.system.require_apart()
 
     electrons = grid.electrons()
@@ -71,10 +73,8 @@ def prepared_density(
         )
         unknown = np.where(grid.system.ghosts, 0.0, np.nan)
         return replace(grid, system=grid.system.with_valence(unknown))
-    system = cores.settle_valence(
-        grid.system, electrons, tolerance, notes, stated=grid.stated_valence
-    )
-    cores.check_charge(system, electrons, precise, notes)
+    system = settle_valence(grid.system, electrons, tolerance, notes, stated=grid.stated_valence)
+    check_charge(system, electrons, precise, notes)
     if _from_cp2k(grid) and not notes.checks[-1].passed:
         notes.warnings.append(
             "CP2K's default STRIDE 2 is too coarse to count the electrons, and can distort the "
@@ -110,7 +110,7 @@ def _count_fits(grid: Grid, electrons: float, tolerance: float) -> bool:
     if grid.stated_valence is not None and grid.stated_valence.min() > 0:
         sums.append(grid.stated_valence.sum())
     return any(abs(total - known) <= tolerance for known in sums) or bool(
-        cores.usual_valences(system, total, tolerance)
+        usual_valences(system, total, tolerance)
     )
 
 

@@ -15,9 +15,8 @@ from chargetool.model.grid import Grid
 from chargetool.model.notes import Notes
 from chargetool.model.run import DENSITY, WAVEFUNCTION, Run
 from chargetool.model.symmetry import Symmetry
-from chargetool.model.system import System
+from chargetool.model.system import ByAtom, System
 from chargetool.quantities.densities.checked_grid import prepared_density
-from chargetool.quantities.valence import ByAtom
 
 if TYPE_CHECKING:
     from chargetool.quantities.densities.molecule import MolecularSpace

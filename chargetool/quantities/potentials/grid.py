@@ -11,13 +11,13 @@ from chargetool.errors import InputError, OptionError
 from chargetool.model.grid import Grid
 from chargetool.model.notes import Notes
 from chargetool.model.run import FOURIER_DENSITY, ION_POTENTIALS, POINT_IONS, POTENTIAL, Run
+from chargetool.model.system import ByAtom
 from chargetool.numerics.grids.dipole_ramp import find_ramp
 from chargetool.numerics.grids.spheres import Sphere, within_spheres
 from chargetool.numerics.lattices.images import plane_densities
 from chargetool.quantities.boundary import breaks_at_faces, check_length_unit, with_boundary
 from chargetool.quantities.densities.checked_grid import prepared_density
 from chargetool.quantities.densities.cusps import cusp_field
-from chargetool.quantities.valence import ByAtom
 from chargetool.units import PER_HARTREE
 
 _NUCLEAR_REGION, _VALENCE_REGION = 1.5, 2.5  # bohr

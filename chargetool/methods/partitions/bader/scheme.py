@@ -15,9 +15,9 @@ from chargetool.methods.results import Fragments
 from chargetool.model.notes import Notes
 from chargetool.model.result import Result
 from chargetool.model.run import AUGMENTED, Run
+from chargetool.model.system import ByAtom
 from chargetool.quantities.densities import bader_reference
 from chargetool.quantities.densities.prepared import GridSpace, PointFields
-from chargetool.quantities.valence import ByAtom
 
 if TYPE_CHECKING:
     from chargetool.quantities.densities.molecule import MolecularSpace

@@ -26,6 +26,7 @@ from chargetool.methods.results import Fragments
 from chargetool.model.notes import Notes
 from chargetool.model.result import Result
 from chargetool.model.run import Run
+from chargetool.model.system import ByAtom
 from chargetool.quantities.atoms.ddec_ions import (
     FLOOR,
     RADII,
@@ -35,7 +36,6 @@ from chargetool.quantities.atoms.ddec_ions import (
     with_count,
 )
 from chargetool.quantities.densities.paired import SHELL_WIDTH, Samples
-from chargetool.quantities.valence import ByAtom
 from chargetool.runtime import report_progress
 
 
