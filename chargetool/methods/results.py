@@ -18,6 +18,7 @@ from chargetool.quantities.user_values import atom_indices
 
 Fragments = Mapping[str, Iterable[int]]  # name: atom numbers from 1
 
+# The columns whose sum over all atoms goes into the summary, and its key there.
 _SUMS = {"population": "electrons", "charge": "charge", "spin": "spin", "moment": "moment"}
 
 
@@ -38,10 +39,39 @@ def make_result(
     columns: Table,
     notes: Notes,
     fragments: Fragments | None,
+    *,
     tables: Mapping[str, Table] | None = None,
     summary: Mapping[str, Any] | None = None,
     samples: Table | None = None,
 ) -> Result:
+    """The last step of every method. `columns` are by atom; a "population" gives the charge."""
+    atoms = _atom_table(system, columns)
+    sums = {key: atoms[name].sum(axis=0) for name, key in _SUMS.items() if name in atoms}
+    all_tables = {"atoms": atoms}
+    if fragments:
+        all_tables["fragments"] = _fragment_table(atoms, system, fragments)
+    idle = [without_effect(option, reason) for option, reason in run.idle_options.items()]
+    entry = METHODS.get(method)  # None for a comparison
+    return Result(
+        method,
+        run.inputs,
+        system,
+        tables=all_tables | dict(tables or {}) | element_table(atoms),
+        summary=sums | dict(summary or {}),
+        settings={"input_format": run.format, "periodic": system.cell is not None} | notes.settings,
+        checks=tuple(notes.checks),
+        warnings=tuple(dict.fromkeys([*idle, *system.warnings, *notes.warnings])),
+        remarks=tuple(notes.remarks),
+        samples=samples or {},
+        title=entry.title if entry else "",
+        description=_description(run, system, sums.get("electrons"), notes),
+        references=(entry.paper, *notes.papers) if entry else (),
+        total_charge=notes.total_charge,
+        side_remarks=frozenset(notes.side_remarks),
+    )
+
+
+def _atom_table(system: System, columns: Table) -> Table:
     atoms: Table = {
         "index": np.arange(1, len(system) + 1),
         "symbol": np.array(system.symbols),
@@ -52,40 +82,22 @@ def make_result(
         if "population" in columns:
             atoms["population"] = columns["population"]
             atoms["charge"] = system.valence - columns["population"]
-    atoms |= columns
-    sums = {key: atoms[name].sum(axis=0) for name, key in _SUMS.items() if name in atoms}
-    found = {"atoms": atoms}
-    if fragments:
-        found["fragments"] = _fragment_table(atoms, system, fragments)
-    settings = {"input_format": run.format, "periodic": system.cell is not None} | notes.settings
-    idle = [without_effect(option, reason) for option, reason in run.idle_options.items()]
-    return Result(
-        method,
-        run.inputs,
-        system,
-        found | dict(tables or {}) | element_table(atoms),
-        sums | dict(summary or {}),
-        settings,
-        tuple(notes.checks),
-        tuple(dict.fromkeys([*idle, *system.warnings, *notes.warnings])),
-        tuple(notes.remarks),
-        samples or {},
-        METHODS[method].title if method in METHODS else "",
-        _description(run, system, sums.get("electrons"), notes),
-        references=METHODS[method].references(settings) if method in METHODS else (),
-    )
+    return atoms | columns
 
 
 def _description(run: Run, system: System, counted: float | None, notes: Notes) -> str:
-    program, charge = notes.settings.get("program"), notes.settings.get("charge")
-    facts = [f"{run.label} from {program}" if program and program != run.label else run.label]
-    facts.append("isolated" if system.cell is None else "periodic")
-    facts.append(f"{len(system)} atom{'s' * (len(system) > 1)}")
-    electrons = (
-        system.valence.sum() - charge if system.valence_known and charge is not None else counted
-    )
-    facts += [] if electrons is None else [f"{round(electrons, 3):g} electrons"]
-    facts += [f"total charge {charge:+g}"] if charge else []
+    """What was read, and after a semicolon how it was treated."""
+    program, charge = notes.program, notes.total_charge
+    electrons = counted
+    if system.valence_known and charge is not None:
+        electrons = system.valence.sum() - charge
+    facts = [
+        f"{run.label} from {program}" if program and program != run.label else run.label,
+        "isolated" if system.cell is None else "periodic",
+        f"{len(system)} atom{'s' * (len(system) > 1)}",
+        "" if electrons is None else f"{round(electrons, 3):g} electrons",
+        f"total charge {charge:+g}" if charge else "",
+    ]
     return "; ".join([", ".join(filter(None, facts)), *notes.treatment])
 
 
@@ -103,6 +115,7 @@ def element_table(atoms: Table) -> dict[str, Table]:
 
 
 def _fragment_table(atoms: Table, system: System, fragments: Fragments) -> Table:
+    """The sums of the additive columns over each fragment."""
     members = [atom_indices(numbers, system, "--fragment") for numbers in fragments.values()]
     table = {"name": np.array(list(fragments)), "atoms": np.empty(len(members), object)}
     for row, indices in enumerate(members):

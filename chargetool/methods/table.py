@@ -7,8 +7,8 @@ from __future__ import annotations
 
 import importlib
 import inspect
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from chargetool.errors import InputError
@@ -26,17 +26,8 @@ class Method:
     title: str
     needs: tuple[Quantity[Any], ...]  # any one of these
     paper: str  # to cite
-    further_papers: Mapping[str, str] = field(
-        default_factory=dict
-    )  # by the setting that calls for it
     compared: bool = False  # by plain `compare`
     surveyed: bool = True  # by `compare --methods all`
-
-    def references(self, settings: Mapping[str, Any]) -> tuple[str, ...]:
-        return (
-            self.paper,
-            *(text for key, text in self.further_papers.items() if settings.get(key)),
-        )
 
     @property
     def function(self) -> Callable[..., Result]:
@@ -81,13 +72,11 @@ METHODS = {
         Method(
             "voronoi", "partitions.voronoi", "Voronoi charges", _DENSITY,
             "Becke, J. Chem. Phys. 88, 2547 (1988)",
-            {"deformation": "Fonseca Guerra et al., J. Comput. Chem. 25, 189 (2004)"},
             compared=True,
         ),
         Method(
             "hirshfeld", "partitions.hirshfeld", "Hirshfeld charges", _DENSITY,
             "Hirshfeld, Theor. Chim. Acta 44, 129 (1977)",
-            {"iterative": "Bultinck et al., J. Chem. Phys. 126, 144111 (2007)"},
         ),
         Method(
             "cm5", "partitions.cm5", "CM5 charges", _DENSITY,
@@ -104,15 +93,10 @@ METHODS = {
         Method(
             "bader", "partitions.bader.scheme", "Bader charges", _DENSITY,
             "Bader, Atoms in Molecules: A Quantum Theory (Oxford, 1990)",
-            {"refine": "Yu and Trinkle, J. Chem. Phys. 134, 064111 (2011)"},
         ),
         Method(
             "esp", "esp.fit", "Potential-fitted charges", _POTENTIAL,
             "Singh and Kollman, J. Comput. Chem. 5, 129 (1984)",
-            {
-                "resp": "Bayly et al., J. Phys. Chem. 97, 10269 (1993)",
-                "periodic": "Campañá, Mussard and Woo, J. Chem. Theory Comput. 5, 2866 (2009)",
-            },
             compared=True,
         ),
         Method(
@@ -123,7 +107,6 @@ METHODS = {
         Method(
             "scc", "scc.analysis", "Tight-binding charges", (holds.STRUCTURE,),
             "Elstner et al., Phys. Rev. B 58, 7260 (1998)",
-            {"model": "Hoffmann, J. Chem. Phys. 39, 1397 (1963)"},
             surveyed=False,
         ),
     )

@@ -27,6 +27,20 @@ class Augmentation:
     remedy: str  # for methods that need the true density
 
 
+@dataclass(frozen=True)
+class Habits:
+    """What is known of the program that wrote a grid, beyond what its values can show."""
+
+    may_be_times_volume: bool = False  # a density may be in electrons per cell
+    wrong_density_advice: str = ""  # if the values are no density
+    wrong_count_advice: str = ""  # if its electrons do not add up
+    potential_remark: str = ""
+    periodic_potential_remark: str = ""
+    assumed_potential: str = ""  # a warning, if neither the file nor the user says what it holds
+    potential_has_wells: bool = True  # at the nuclei, so that its sign can be seen
+    cores_may_repel: bool = True  # as a local pseudopotential may
+
+
 @dataclass(frozen=True, eq=False)
 class Grid:
     """Point (i, j, k) lies at origin + (i, j, k) @ steps."""
@@ -37,6 +51,11 @@ class Grid:
     values: Array  # (n1, n2, n3); e/bohr^3 for a density. Only a potential may have gaps (NaN).
     spin: tuple[Array, ...] = ()  # like values: none, (up - down,) or (mx, my, mz)
     periodic: bool | None = None  # None where the writer is not known
+    boundary_from: str = "program"  # or "option", or "data" if it was guessed
+    # What the user said of the file: "bohr" or "angstrom".
+    given_length_unit: str | None = None
+    given_density_unit: str | None = None
+    habits: Habits = Habits()
     may_repeat_plane: bool = False  # the first plane may stand again at the far face
     stated_valence: Array | None = None  # (atoms,) a column that may or may not be the valence
     ambiguous: bool = False  # the file does not say which quantity it holds
@@ -62,16 +81,27 @@ class Grid:
 
     @property
     def voxel(self) -> float:
+        """The volume of one point, in bohr^3."""
         return float(abs(np.linalg.det(self.steps)))
 
     def integral(self) -> float:
         return float(self.values.sum(dtype=float)) * self.voxel
 
+    def square_integral(self) -> float:
+        """1 for an orbital."""
+        return float(np.einsum("ijk,ijk->", self.values, self.values)) * self.voxel
+
+    def negative_integral(self) -> float:
+        """The size of what lies below zero. Plane by plane, which needs no second grid."""
+        return -sum(float(np.minimum(plane, 0).sum()) for plane in self.values) * self.voxel
+
     def electrons(self) -> float:
+        """The integral of a density, with what its PAW spheres add."""
         spheres = self.augmentation
         return self.integral() + (float(spheres.electrons[0].sum()) if spheres else 0.0)
 
     def require_whole(self, purpose: str) -> None:
+        """Refuse a pseudo-density whose corrections are known only by atom."""
         if self.augmentation:
             cause = f"a pseudo-density with corrections by atom does not serve {purpose}"
             raise InputError(cause, self.augmentation.remedy)

@@ -81,6 +81,8 @@ class Result:
     description: str = ""  # what was read, and how it was treated
     references: tuple[str, ...] = ()  # the papers to cite
     points: tuple[Points, ...] = ()  # of a fit with `keep_points`, one set for each geometry
+    total_charge: float | None = None  # of the system, where it is known
+    side_remarks: frozenset[str] = frozenset()  # those of `remarks` that are not on charges
 
     @property
     def passed(self) -> bool:

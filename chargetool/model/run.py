@@ -85,10 +85,12 @@ class Run:
     """One calculation, as `chargetool.read` returns it. Hand it to a method."""
 
     inputs: tuple[str, ...]
-    format: str
+    format: str  # its name in the table of formats: for reports, never for decisions
     label: str = ""  # the format in words
     # Why each of these options for reading was given in vain. Results warn of them.
     idle_options: dict[str, str] = field(default_factory=dict, repr=False, kw_only=True)
+    # Its atoms come from a structure file or from ASE, so an X is a bare point and no ghost.
+    plain_structure: bool = field(default=False, repr=False, kw_only=True)
     _loaders: dict[Quantity[Any], Callable[[], Any]] = field(default_factory=dict, repr=False)
     _lacking: dict[Quantity[Any], tuple[str, str]] = field(default_factory=dict, repr=False)
     _loaded: dict[Quantity[Any], Any] = field(default_factory=dict, repr=False)
@@ -102,6 +104,11 @@ class Run:
     @property
     def quantities(self) -> tuple[Quantity[Any], ...]:
         return tuple(self._loaders)
+
+    @property
+    def only_atoms(self) -> bool:
+        """Whether it is a geometry alone, and no calculation that lacks some of its files."""
+        return self.plain_structure and self.quantities == (STRUCTURE,)
 
     def offer(self, quantity: Quantity[T], loader: Callable[[], T]) -> None:
         self._loaders[quantity] = loader

@@ -1,4 +1,7 @@
-"""Core charges and the total charge: from the user, the file, or the electron count."""
+"""Valences and the total charge where the input lacks them, and the sum rule that ties them:
+
+electrons = sum of valences - total charge
+"""
 
 from __future__ import annotations
 
@@ -27,6 +30,7 @@ _USUAL_CORES = (
     (118, (60, 78)),
 )
 _LARGEST_ION = 4  # a larger charge from the electron count alone is taken for a missing core
+_ATOMS_PER_CHARGE = 8  # but a large system may have one for so many atoms
 
 
 def _valence_advice(system: System, values: Array | None) -> str:
@@ -41,14 +45,30 @@ def _valence_advice(system: System, values: Array | None) -> str:
 
 
 def usual_valences(system: System, total: float, tolerance: float) -> list[Array]:
-    """Up to two ways to fill in the unknown valences so that all add up to `total`."""
+    """Up to two ways to fill in the unknown valences so that all add up to `total`.
+
+    All atoms of an element get the same usual core.
+    """
     unknown = np.isnan(system.valence)
     target = total - np.nansum(system.valence)
     if not abs(target - round(target)) <= tolerance:
         return []
     elements, counts = np.unique(system.numbers[unknown], return_counts=True)
+    filled = []
+    for choice in _choices_by_sum(elements.tolist(), counts.tolist()).get(round(target), []):
+        values = system.valence.copy()
+        values[unknown] = np.array(choice)[np.searchsorted(elements, system.numbers[unknown])]
+        filled.append(values)
+    return filled
+
+
+def _choices_by_sum(elements: list[int], counts: list[int]) -> dict[int, list[tuple[int, ...]]]:
+    """For each number of electrons that can be reached, up to two choices of a valence by element.
+
+    Two are enough to show that the choice is open, and keep this from growing exponentially.
+    """
     ways: dict[int, list[tuple[int, ...]]] = {0: [()]}
-    for element, count in zip(elements.tolist(), counts.tolist()):
+    for element, count in zip(elements, counts):
         cores = next(cores for last, cores in _USUAL_CORES if element <= last)
         grown: dict[int, list[tuple[int, ...]]] = {}
         for electrons, choices in ways.items():
@@ -56,12 +76,18 @@ def usual_valences(system: System, total: float, tolerance: float) -> list[Array
                 found = grown.setdefault(electrons + count * valence, [])
                 found += [(*choice, valence) for choice in choices][: 2 - len(found)]
         ways = grown
-    filled = []
-    for choice in ways.get(round(target), []):
-        values = system.valence.copy()
-        values[unknown] = np.array(choice)[np.searchsorted(elements, system.numbers[unknown])]
-        filled.append(values)
-    return filled
+    return ways
+
+
+def count_fits(system: System, electrons: float, tolerance: float, stated: Array | None) -> bool:
+    """Whether some valences that `settle_valence` would try give this many electrons."""
+    total = electrons + (system.charge or 0)
+    sums = [np.where(np.isnan(system.valence), system.numbers, system.valence).sum()]
+    if stated is not None and stated.min() > 0:
+        sums.append(stated.sum())
+    if any(abs(total - known) <= tolerance for known in sums):
+        return True
+    return bool(usual_valences(system, total, tolerance))
 
 
 def settle_valence(
@@ -120,28 +146,29 @@ def settle_valence(
     return system
 
 
+def total_charge(system: System, electrons: float, *, exact: bool) -> float:
+    """The stated one. Failing that 0, or the nearest whole one if the count is `exact`."""
+    if system.charge is not None:
+        return system.charge
+    implied = round(float(system.valence.sum() - electrons))
+    small = abs(implied) <= max(_LARGEST_ION, len(system) // _ATOMS_PER_CHARGE)
+    return float(implied) if exact and small else 0.0
+
+
 def check_charge(
     system: System, electrons: float, tolerance: float, notes: Notes, *, exact: bool = False
-) -> None:
-    """The sum rule: electrons = sum of valences - total charge.
-
-    Where nothing gives the total charge it is 0, or the nearest whole one if the count is `exact`.
-    """
+) -> bool:
+    """Record the sum rule, and say whether it holds. Without valences the count must be whole."""
     if not system.valence_known:
-        notes.check("whole electrons", electrons, round(electrons), tolerance)
-        return
-    charge = system.charge
-    if charge is None:
-        implied = round(float(system.valence.sum() - electrons))
-        small = abs(implied) <= max(_LARGEST_ION, len(system) // 8)
-        charge = float(implied) if exact and small else 0.0
-        if abs(charge) > 1:
-            notes.warnings.append(
-                f"The input gives no total charge; its electrons imply {charge:+g}. Confirm this "
-                "with --charge, or look for a wrong --valence or a file cut short."
-            )
-    notes.settings["charge"] = charge
-    notes.check(
+        return notes.check("whole electrons", electrons, round(electrons), tolerance)
+    charge = total_charge(system, electrons, exact=exact)
+    if system.charge is None and abs(charge) > 1:
+        notes.warnings.append(
+            f"The input gives no total charge; its electrons imply {charge:+g}. Confirm this "
+            "with --charge, or look for a wrong --valence or a file cut short."
+        )
+    notes.set_total_charge(charge)
+    return notes.check(
         "electrons",
         electrons,
         system.valence.sum() - charge,
@@ -150,11 +177,19 @@ def check_charge(
     )
 
 
+def count_tolerance(electrons: float, precision: float) -> float:
+    """In electrons, for a relative precision. A small molecule is allowed as much as water."""
+    return precision * max(abs(electrons), 10.0)
+
+
 def settle_count(
     system: System, electrons: float, precision: float, notes: Notes, open_ended: bool
 ) -> System:
-    """Valences and the sum rule, for an electron count that is exact to a relative precision."""
-    tolerance = precision * max(abs(electrons), 10.0)
+    """Valences and the sum rule, for an electron count that is exact to a relative precision.
+
+    If the orbitals are `open_ended`, a lack of electrons may mean that the file was cut short.
+    """
+    tolerance = count_tolerance(electrons, precision)
     system = settle_valence(system, electrons, max(tolerance, 0.01), notes, exact=True)
     lacking = system.valence.sum() - electrons
     if open_ended and system.charge is None and lacking > 0.5:

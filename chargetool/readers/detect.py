@@ -49,7 +49,10 @@ def read(
     if not inputs:
         raise OptionError("no input was given", "Name a file or a run's folder.")
     if len(inputs) == 1 and isinstance(inputs[0], Atoms):
-        run, system = Run((), "structure", "ASE atoms"), System.from_atoms(inputs[0])
+        run, system = (
+            Run((), "structure", "ASE atoms", plain_structure=True),
+            System.from_atoms(inputs[0]),
+        )
         run.offer(STRUCTURE, lambda: system)
         run.idle_options = options.idle((), run.label)
         return run

@@ -73,6 +73,7 @@ def read_result(path: PathLike) -> Result:
             title=str(document.get("title", "")),
             references=tuple(map(str, document.get("references", ()))),
             description=str(document.get("description", "")),
+            total_charge=document["settings"].get("charge"),
         )
 
 

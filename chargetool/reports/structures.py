@@ -28,10 +28,15 @@ def rounded_charges(charges: Array, digits: int) -> list[str]:
     return [f"{value / 10**digits + 0.0:.{digits}f}" for value in units]
 
 
+def _excess(result: Result) -> float:
+    """By how much the charges add up to more than the total charge; 0 if that is not known."""
+    return 0.0 if result.total_charge is None else result.charges.sum() - result.total_charge
+
+
 def _balanced(result: Result) -> Array:
     """Without a grid's integration error, spread evenly: Ewald sums need the exact total charge."""
     charges, real = result.charges, ~result.system.ghosts
-    excess = charges.sum() - result.settings.get("charge", charges.sum())
+    excess = _excess(result)
     allowed = max(
         (check.tolerance for check in result.checks if check.name == "electrons"), default=0
     )
@@ -99,7 +104,7 @@ def _cif(result: Result) -> Iterator[str]:
 def _mol2(result: Result) -> Iterator[str]:
     system, charges = result.system, rounded_charges(result.charges, 6)
     # Projections spill electrons, which the molecules' formal charges must not show.
-    excess = result.charges.sum() - result.settings.get("charge", result.charges.sum())
+    excess = _excess(result)
     lewis = lewis_structure(system, result.charges - excess / len(system))
     bonds, (atom_types, bond_types) = lewis.bonds + 1, sybyl_types(system, lewis)
     yield from (

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -15,18 +14,42 @@ from chargetool.model.result import Result
 from chargetool.model.run import Run
 from chargetool.model.system import System
 
-_ON_DIPOLES = re.compile(r": (The dipole is|Dipoles and)")  # which a comparison does not show
-
 
 def compare(results: Mapping[str, Result], *, fragments: Fragments | None = None) -> Result:
     """The charges of named results, with each atom's mean and spread (largest minus smallest)."""
     if not results:
         raise OptionError("there is nothing to compare", "Give a run, or saved results.")
-    notes, (first, *_) = Notes(), results.values()
+    notes, first = _joined_notes(results), next(iter(results.values()))
+    inputs = tuple(dict.fromkeys(name for result in results.values() for name in result.inputs))
+    # The results may differ in their valences, so the comparison has none.
+    system = replace(first.system.with_valence(np.full(len(first.system), np.nan)), warnings=())
+    columns = {f"charges.{name}": result.charges for name, result in results.items()}
+    summary = {"charges": {name: result.charges.sum() for name, result in results.items()}}
+    combined = make_result(
+        "compare", Run(inputs, "results"), system, columns, notes, fragments, summary=summary
+    )
+    for table in combined.tables.values():
+        values = np.array([table[name] for name in columns])
+        table["mean"], table["spread"] = values.mean(axis=0), np.ptp(values, axis=0)
+    combined.summary["largest_spread"] = combined.tables["atoms"]["spread"].max()
+    combined.tables.update(element_table(combined.tables["atoms"]))
+
+    what_was_read = {result.description.partition(";")[0] for result in results.values()}
+    return replace(
+        combined,
+        title="Charges by method",
+        description=what_was_read.pop() if len(what_was_read) == 1 else combined.description,
+        references=tuple(_attributed({name: each.references for name, each in results.items()})),
+    )
+
+
+def _joined_notes(results: Mapping[str, Result]) -> Notes:
+    """The results' checks, warnings and remarks under their names. Their atoms must agree."""
+    notes, (first_name, first) = Notes({"compared": list(results)}), next(iter(results.items()))
     for name, result in results.items():
         if not np.array_equal(result.system.numbers, first.system.numbers):
             raise InputError(
-                f"the atoms of {name} are not those of {next(iter(results))}",
+                f"the atoms of {name} are not those of {first_name}",
                 "Compare results of one system, in one order of atoms.",
                 ", ".join(result.inputs),
             )
@@ -34,29 +57,12 @@ def compare(results: Mapping[str, Result], *, fragments: Fragments | None = None
             notes.warnings.append(f"The positions of {name} differ from the first result's.")
         notes.checks += [replace(check, name=f"{name} {check.name}") for check in result.checks]
     notes.warnings += _attributed({name: result.warnings for name, result in results.items()})
-    remarks = _attributed({name: result.remarks for name, result in results.items()})
-    notes.remarks += [text for text in remarks if not _ON_DIPOLES.search(text)]
-    notes.settings["compared"] = list(results)
-
-    inputs = tuple(dict.fromkeys(name for result in results.values() for name in result.inputs))
-    system = replace(first.system.with_valence(np.full(len(first.system), np.nan)), warnings=())
-    columns = {f"charges.{name}": result.charges for name, result in results.items()}
-    summary = {"charges": {name: result.charges.sum() for name, result in results.items()}}
-    combined = make_result(
-        "compare", Run(inputs, "results"), system, columns, notes, fragments, None, summary
-    )
-    for table in combined.tables.values():
-        values = np.array([table[name] for name in columns])
-        table["mean"], table["spread"] = values.mean(axis=0), np.ptp(values, axis=0)
-    combined.summary["largest_spread"] = combined.tables["atoms"]["spread"].max()
-    combined.tables.update(element_table(combined.tables["atoms"]))
-    # What one run's results have in common is what was read.
-    shared = {result.description.partition(";")[0] for result in results.values()}
-    description = shared.pop() if len(shared) == 1 else combined.description
-    references = tuple(_attributed({name: result.references for name, result in results.items()}))
-    return replace(
-        combined, title="Charges by method", description=description, references=references
-    )
+    on_charges = {
+        name: tuple(text for text in result.remarks if text not in result.side_remarks)
+        for name, result in results.items()
+    }
+    notes.remarks += _attributed(on_charges)
+    return notes
 
 
 def _attributed(texts: Mapping[str, tuple[str, ...]]) -> list[str]:
@@ -66,6 +72,7 @@ def _attributed(texts: Mapping[str, tuple[str, ...]]) -> list[str]:
 
 
 def _moved(system: System, other: System) -> bool:
+    """Whether the positions differ by more than a shift of the whole, and lattice vectors."""
     aligned = other.positions + system.positions[0] - other.positions[0]
     cell = system.cell if system.cell is not None else other.cell
     return not replace(system, cell=cell).same_places(replace(other, positions=aligned))

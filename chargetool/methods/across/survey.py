@@ -10,12 +10,14 @@ from chargetool import setbacks
 from chargetool.errors import ChargetoolError, ConvergenceError, OptionError, explain
 from chargetool.methods.table import METHODS
 from chargetool.model.result import Result
-from chargetool.model.run import STRUCTURE, Run
+from chargetool.model.run import Run
 from chargetool.runtime import stage
 
 
 @dataclass
 class Survey:
+    """The results of the methods that ran, and why the others did not."""
+
     results: dict[str, Result] = field(default_factory=dict)
     skipped: dict[str, str] = field(default_factory=dict)  # the reason, by method
     failed: set[str] = field(default_factory=set)  # those of them that should have worked
@@ -30,10 +32,10 @@ class Survey:
 
 
 def _chosen(run: Run, names: Sequence[str]) -> list[str]:
-    """Tight binding ignores a run's electrons, so `all` means it only for a bare structure."""
+    """The methods to run. `all` means tight binding only for a geometry: it ignores electrons."""
     if "all" not in names:
         return list(names) or [name for name, method in METHODS.items() if method.compared]
-    if run.format == "structure" and run.quantities == (STRUCTURE,):
+    if run.only_atoms:
         return ["scc"]
     return [name for name, method in METHODS.items() if method.surveyed or name in names]
 
@@ -47,7 +49,7 @@ def survey(run: Run, names: Sequence[str], settings: Mapping[str, Any]) -> Surve
             try:
                 with stage(f"{name} ({number} of {len(chosen)})"):
                     result = function(run, **{k: v for k, v in settings.items() if k in taken})
-                _ = result.charges
+                _ = result.charges  # raises if the valences are unknown
             except OptionError:
                 raise
             except Exception as error:

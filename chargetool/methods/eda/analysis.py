@@ -21,7 +21,7 @@ from chargetool.methods.results import Fragments, component_columns, make_result
 from chargetool.model.result import Result
 from chargetool.model.run import AUGMENTED, ION_POTENTIALS, WAVEFUNCTION, Run
 from chargetool.model.system import ByAtom
-from chargetool.quantities.densities.molecule import require_no_grid_options
+from chargetool.quantities.densities.options import DensityOptions
 
 
 def eda(
@@ -99,7 +99,7 @@ def _decompose(
                 )
             found = eda_plane_waves.decompose(run, request)
         elif run.has(WAVEFUNCTION):
-            require_no_grid_options(periodic, spin_density)
+            DensityOptions(periodic=periodic, spin_density=spin_density).require_none_for_grids()
             found = eda_gaussian.decompose(run, request)
         else:
             found = eda_grids.decompose(run, request, terms, spin_density, periodic)

@@ -18,6 +18,8 @@ from chargetool.numerics.gaussians.fitting import FITTING_SET, can_fit
 from chargetool.numerics.gaussians.integrals import CartesianBasis
 from chargetool.numerics.lattices.images import distances
 from chargetool.quantities.densities import molecule
+from chargetool.quantities.densities.options import DensityOptions
+from chargetool.quantities.wavefunction import settled_wavefunction
 
 _FIT_FROM = 50  # basis functions; with fewer the exact integrals cost no more
 _MOST_PRIMITIVES = 30  # of a shell; Slater functions have more, and put exact totals out of reach
@@ -49,7 +51,9 @@ def require_supported(run: Run) -> GaussianWavefunction:
 
 def decompose(run: Run, request: Request) -> Decomposition:
     nuclei = require_supported(run).system  # --valence moves charges, not the Hamiltonian
-    found = molecule.settled(run, request.valence, request.charge)
+    found = settled_wavefunction(
+        run, DensityOptions(valence=request.valence, charge=request.charge)
+    )
     notes = found.notes
     xc = request.functional(found.functional, notes)
     space = molecule.MolecularSpace(found)

@@ -13,7 +13,8 @@ from chargetool.methods.eda.terms import Decomposition, Request
 from chargetool.model.run import DENSITY, FIELD, Run
 from chargetool.numerics.grids.fields import hartree_potential, xc_energy_density
 from chargetool.quantities.boundary import with_boundary
-from chargetool.quantities.densities.checked_grid import companion_values, prepared_density
+from chargetool.quantities.densities.checked_grid import checked_grid, companion_values
+from chargetool.quantities.densities.options import DensityOptions
 from chargetool.quantities.densities.prepared import GridSpace
 from chargetool.quantities.user_values import with_user_values
 
@@ -32,8 +33,15 @@ def decompose(
     source = run.get(DENSITY if has_density else FIELD)
     source.require_whole("energies")
     if has_density:
-        grid = prepared_density(
-            run, spin_density, periodic, request.valence, request.charge, keep_box=True
+        grid = checked_grid(
+            run,
+            DensityOptions(
+                periodic=periodic,
+                spin_density=spin_density,
+                valence=request.valence,
+                charge=request.charge,
+                keep_box=True,
+            ),
         )
         if grid.cusps:
             grid.notes.warnings.append(

@@ -25,7 +25,7 @@ from chargetool.quantities.densities.prepared import GridSpace
 from chargetool.quantities.plane_waves.ionic_fields import IonicFields
 from chargetool.quantities.plane_waves.projections import MOVED_ON, require_sampled_zone
 from chargetool.quantities.user_values import with_user_values
-from chargetool.quantities.valence import check_charge
+from chargetool.quantities.valence import check_charge, count_tolerance
 
 _COUNT_PRECISION = 1e-5  # relative, of the density's electrons
 _ENERGY_ERROR, _ENERGY_ERROR_PER_ELECTRON = 1e-4, 2e-6  # hartree, against the program's
@@ -71,7 +71,7 @@ def decompose(run: Run, request: Request) -> Decomposition:
     atomic, left_out = atomic_terms(run, xc)
 
     system = with_user_values(states.system, request.valence, request.charge)
-    tolerance = _COUNT_PRECISION * max(states.electrons, 10)
+    tolerance = count_tolerance(states.electrons, _COUNT_PRECISION)
     check_charge(system, run.get(holds.DENSITY).integral(), tolerance, notes)
     found = Decomposition(system, populations, terms | atomic, notes, functional=name)
     if hybrid := energy.exact_exchange:

@@ -11,19 +11,21 @@ from ase.data import covalent_radii
 from chargetool.arrays import Array
 from chargetool.errors import InputError, OptionError
 from chargetool.methods.esp.resp import restraint_scale
-from chargetool.methods.esp.samples import Sites
-from chargetool.methods.esp.source import PotentialSource
+from chargetool.methods.esp.rows import Sites
+from chargetool.methods.esp.source import potential_source
 from chargetool.model.points import Points
 from chargetool.model.radii import van_der_waals_radii
 from chargetool.model.run import Run
 from chargetool.model.system import ByAtom, System
 from chargetool.numerics.algebra.charge_fit import NormalEquations
 from chargetool.numerics.lattices.images import images_near
+from chargetool.quantities.densities.options import DensityOptions
 from chargetool.quantities.user_values import absent_elements, as_setting, with_values
 from chargetool.units import BOHR
 
 _FALLBACK_RADIUS = 2.0  # angstrom
 _SITE_RADIUS = 1e-6  # bohr: a site off the nuclei does not shape the shell
+_SITE_DEPTH = 0.5  # bohr below the inner surface
 _PLOTTED_POINTS = 3000
 # Points per square angstrom of the four layers. Gaussian's rings hold an eighth fewer than it is
 # asked for: antechamber's 6 are 5.0 to 5.5, and 7 are about 6.
@@ -31,7 +33,7 @@ _DENSE_MESH = 5.6
 _METAL_RADIUS = 1.25  # angstrom, covalent; bonds to larger atoms come and go between conformers
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Sampling:
     """The options that all geometries share."""
 
@@ -40,32 +42,41 @@ class Sampling:
     sites: Sequence[Sequence[float]]  # angstrom
     potential: str | None
     unit: str | None
-    periodic: bool | None
-    valence: ByAtom | None
-    charge: float | None
+    system: DensityOptions  # the boundary, the valences and the total charge
     keep_points: bool
 
 
 class Geometry:
+    """`system` has the atoms and --site's points; `carriers` says which of them get a charge."""
+
     def __init__(self, run: Run, points: Points | None, sampling: Sampling) -> None:
         self.run, self._given, self._sampling = run, points, sampling
         with run.blamed():
-            self._source = PotentialSource(
-                run, points, sampling.periodic, sampling.valence, sampling.charge
-            )
+            self._source = potential_source(run, points, sampling.system)
             own, self.notes = self._source.system, self._source.notes
             self.system = _with_sites(own, sampling.sites)
-            # An X is a site in a structure file; in a wavefunction it is a ghost with a basis.
             self.carriers = ~self.system.ghosts | (np.arange(len(self.system)) >= len(own))
-            self.carriers |= (self.system.numbers == 0) & (run.format == "structure")
+            if run.plain_structure:  # in a wavefunction an X is a ghost with a basis
+                self.carriers |= self.system.numbers == 0
             self.sites = self._sites()
 
     def _sites(self) -> Sites:
-        system, real, inner = self.system, ~self.system.ghosts, self._sampling.shells[0]
-        tabulated = van_der_waals_radii(system.numbers)
-        radii = with_values(tabulated, system, self._sampling.vdw, "--vdw")
-        self.notes.warnings += absent_elements(system, self._sampling.vdw, "--vdw")
-        if unlisted := sorted(set(np.array(system.symbols)[np.isnan(radii) & real])):
+        system, kept = self.system, self.carriers
+        radii = np.where(system.ghosts, _SITE_RADIUS, self._atomic_radii() / BOHR)
+        for site in np.flatnonzero(kept & system.ghosts).tolist():
+            _require_inside(system, site, self._sampling.shells[0] * radii)
+        charged = System(
+            system.numbers[kept], system.positions[kept], system.valence[kept], system.cell
+        )
+        charged.require_apart()
+        return Sites(charged, radii[kept], *self._sampling.shells)
+
+    def _atomic_radii(self) -> Array:
+        """Van der Waals's, in angstrom: the user's, else the table's."""
+        system, given = self.system, self._sampling.vdw
+        radii = with_values(van_der_waals_radii(system.numbers), system, given, "--vdw")
+        self.notes.warnings += absent_elements(system, given, "--vdw")
+        if unlisted := sorted(set(np.array(system.symbols)[np.isnan(radii) & ~system.ghosts])):
             self.notes.warnings.append(
                 f"No van der Waals radius is tabulated for {', '.join(unlisted)}; "
                 f"{_FALLBACK_RADIUS} angstrom was used. Set it with --vdw."
@@ -74,23 +85,11 @@ class Geometry:
         if not ((radii > 0) & (radii < 10)).all():
             raise OptionError("--vdw is out of range", "Give radii between 0 and 10 angstrom.")
         self.notes.settings["vdw"] = as_setting(radii, system)
-        radii = np.where(real, radii / BOHR, _SITE_RADIUS)
-        for site in np.flatnonzero(self.carriers & ~real).tolist():
-            centre = system.positions[site]
-            atoms, near = images_near(system.positions, system.cell, centre, inner * radii.max())
-            if not (np.linalg.norm(near - centre, axis=1) < inner * radii[atoms] - 0.5).any():
-                raise OptionError(
-                    f"the site {system.name(site)} lies outside the atoms, among the fit's points",
-                    "Give it in angstrom, in the input's frame.",
-                )
-        kept = self.carriers
-        charged = System(
-            system.numbers[kept], system.positions[kept], system.valence[kept], system.cell
-        )
-        charged.require_apart()
-        return Sites(charged, radii[kept], *self._sampling.shells)
+        return radii
 
     def require_like(self, first: Geometry) -> None:
+        """A conformer must be the same molecule, with its atoms in the same order."""
+
         def bonds(system: System) -> set[tuple[int, int]]:
             small = covalent_radii[system.numbers] < _METAL_RADIUS
             return {(i, j) for i, j in zip(*system.bonds()) if small[i] and small[j]}
@@ -122,7 +121,7 @@ class Geometry:
                 picked = slice(-equations.points % stride, None, stride)
                 kept.append(np.column_stack([matrix[picked], values[picked]]))
                 equations.add(matrix, values)
-                while equations.points > stride * _PLOTTED_POINTS:
+                while equations.points > stride * _PLOTTED_POINTS:  # keep every other one
                     kept, stride = [np.concatenate(kept)[::2].copy()], 2 * stride
                 if self._sampling.keep_points:
                     points.append(np.column_stack([positions, values]))
@@ -135,6 +134,7 @@ class Geometry:
         self._points = np.concatenate(points)
 
     def restraint_scale(self, warn: bool = True) -> float:
+        """The factor on RESP's constants. A user's points are taken for Merz and Kollman's."""
         if self._given is not None and self._given.restraint_scale is not None:
             return self._given.restraint_scale
         density = restraint_scale(self.sites, self.equations.points)
@@ -146,6 +146,7 @@ class Geometry:
         return 1.0 if self._given else density
 
     def points(self) -> Points:
+        """Those of the fit, so that it can be repeated from them."""
         scale = self.restraint_scale(warn=False)
         return Points(self._points[:, :3], self._points[:, 3], restraint_scale=scale)
 
@@ -166,3 +167,14 @@ def _with_sites(system: System, sites: Sequence[Sequence[float]]) -> System:
         positions=np.vstack([system.positions, np.array(sites) / BOHR]),
         valence=np.pad(system.valence, (0, len(sites))),
     )
+
+
+def _require_inside(system: System, site: int, inner_radii: Array) -> None:
+    """A charge off the nuclei must lie well within the shell's inner surface."""
+    centre = system.positions[site]
+    atoms, near = images_near(system.positions, system.cell, centre, inner_radii.max())
+    if not (np.linalg.norm(near - centre, axis=1) < inner_radii[atoms] - _SITE_DEPTH).any():
+        raise OptionError(
+            f"the site {system.name(site)} lies outside the atoms, among the fit's points",
+            "Give it in angstrom, in the input's frame.",
+        )

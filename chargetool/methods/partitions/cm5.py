@@ -69,7 +69,7 @@ class _Cm5(Hirshfeld):
         plain = samples.system.valence - shares.components[0]
         shares.components[0] -= correction(samples.system)
         shares.columns = {"hirshfeld_charge": plain, "dipole": shares.columns["dipole"]}
-        notes.remarks.append("Dipoles and spins are Hirshfeld's; CM5 corrects the charges alone.")
+        notes.side_remark("Dipoles and spins are Hirshfeld's; CM5 corrects the charges alone.")
         return shares
 
 

@@ -29,6 +29,7 @@ def _changed(samples: Samples, notes: Notes) -> tuple[Array, Array]:
     """The fields to share, led by the deformation density; and what each atom gets besides."""
     notes.settings |= {"deformation": True, "free_atoms": free_atoms.DESCRIPTION}
     notes.treatment.append("of the change from free atoms")
+    notes.papers.append("Fonseca Guerra et al., J. Comput. Chem. 25, 189 (2004)")
     system, mended = samples.system, samples.grid.cusps if samples.grid else {}
     atoms = [
         free_atoms.neutral_atom(number, relativistic=atom not in mended).density if number else None

@@ -77,6 +77,7 @@ class Hirshfeld(Stockholder):
 
         neutral = np.zeros(len(system))
         if self.iterative:
+            notes.papers.append("Bultinck et al., J. Chem. Phys. 126, 144111 (2007)")
             _, division = sharing.converge(
                 neutral,
                 tables_of,

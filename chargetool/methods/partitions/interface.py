@@ -102,5 +102,5 @@ def partition_result(
         shares = partition.share(space, notes)
         columns = component_columns(shares.components) | shares.columns
         return make_result(
-            method, run, space.system, columns, notes, fragments, None, shares.summary
+            method, run, space.system, columns, notes, fragments, summary=shares.summary
         )

@@ -16,7 +16,7 @@ from chargetool.model.system import ByAtom
 from chargetool.quantities.orbitals.bases import OrbitalBasis, lowdin_basis, mulliken_basis
 from chargetool.quantities.orbitals.local import local_orbitals
 from chargetool.quantities.user_values import matching_charge, with_user_values
-from chargetool.quantities.valence import settle_count
+from chargetool.quantities.valence import count_tolerance, settle_count
 
 _MOST_SPILLING = 0.2  # of all electrons
 _ROUNDING = 1e-4  # by which a complete basis may seem to hold more than all electrons
@@ -104,7 +104,7 @@ def _check_sum(counted: float, electrons: float, precision: float, notes: Notes)
             "Check that the files are whole and come from one run and one geometry.",
         )
     advice = "The files may belong to different runs or geometries."
-    notes.check("population sum", counted, electrons, precision * max(abs(electrons), 10.0), advice)
+    notes.check("population sum", counted, electrons, count_tolerance(electrons, precision), advice)
 
 
 def _checked_spilling(counted: float, electrons: float, notes: Notes) -> float:

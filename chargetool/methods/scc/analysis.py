@@ -151,7 +151,9 @@ def scc(
         notes.settings |= {"max_iterations": max_iterations, "mixing": mixing}
         notes.settings["hubbard"] = as_setting(hardness, system)
         summary = {"energy": energy, "iterations": solution.iterations}
-        return make_result("scc", run, system, columns, notes, fragments, tables, summary)
+        return make_result(
+            "scc", run, system, columns, notes, fragments, tables=tables, summary=summary
+        )
 
 
 def _from_tables(
@@ -168,6 +170,7 @@ def _hueckel(system: System, notes: Notes) -> TwoCentreModel:
     from chargetool.quantities.atoms import hueckel
 
     notes.settings["model"] = hueckel.TABLES.name
+    notes.papers.append("Hoffmann, J. Chem. Phys. 39, 1397 (1963)")
     notes.treatment.append("an estimate from extended Hueckel theory")
     notes.remarks.append(
         "These charges are an estimate: dipoles from them can be off by half, or in sign where "

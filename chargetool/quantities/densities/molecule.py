@@ -3,39 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from chargetool.arrays import Array
-from chargetool.errors import OptionError
 from chargetool.model.gaussian import GaussianWavefunction
 from chargetool.model.notes import Notes
 from chargetool.model.radii import cell_radii
-from chargetool.model.run import WAVEFUNCTION, Run
-from chargetool.model.system import ByAtom
 from chargetool.numerics.cells.becke import Cells
 from chargetool.numerics.cells.scattered import compact_blocks
 from chargetool.numerics.gaussians.integrals import CartesianBasis, map_blocks
 from chargetool.numerics.gaussians.quadrature import Quadrature, molecular_quadrature
-from chargetool.quantities.user_values import matching_charge, with_user_values
-from chargetool.quantities.valence import settle_count
-
-
-def require_no_grid_options(periodic: bool | None, spin_density: Run | None = None) -> None:
-    if periodic or spin_density is not None:
-        option = "--periodic" if periodic else "--spin-density"
-        raise OptionError(f"{option} does not apply to a molecular wavefunction", "Drop it.")
-
-
-def settled(run: Run, valence: ByAtom | None, charge: float | None) -> GaussianWavefunction:
-    """The run's wavefunction with its valences settled, and notes of its own."""
-    found = matching_charge(run.get(WAVEFUNCTION), valence, charge)
-    notes, system = found.notes.copy(), with_user_values(found.system, valence, charge)
-    system.require_apart()
-    system = settle_count(system, found.electrons, found.precision, notes, found.open_ended)
-    return replace(found, system=system, notes=notes)
 
 
 class MolecularSpace:

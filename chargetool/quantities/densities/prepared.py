@@ -16,7 +16,9 @@ from chargetool.model.notes import Notes
 from chargetool.model.run import DENSITY, WAVEFUNCTION, Run
 from chargetool.model.symmetry import Symmetry
 from chargetool.model.system import ByAtom, System
-from chargetool.quantities.densities.checked_grid import prepared_density
+from chargetool.quantities.densities.checked_grid import checked_grid
+from chargetool.quantities.densities.options import DensityOptions
+from chargetool.quantities.wavefunction import settled_wavefunction
 
 if TYPE_CHECKING:
     from chargetool.quantities.densities.molecule import MolecularSpace
@@ -65,8 +67,26 @@ def density_space(
     if run.has(WAVEFUNCTION):
         from chargetool.quantities.densities import molecule as wavefunction
 
-        wavefunction.require_no_grid_options(periodic, spin_density)
-        return wavefunction.MolecularSpace(wavefunction.settled(run, valence, charge))
+        return wavefunction.MolecularSpace(
+            settled_wavefunction(
+                run,
+                DensityOptions(
+                    periodic=periodic, spin_density=spin_density, valence=valence, charge=charge
+                ),
+            )
+        )
     if not run.has(DENSITY):
         raise run.missing(DENSITY, WAVEFUNCTION)
-    return GridSpace(run, prepared_density(run, spin_density, periodic, valence, charge, keep_box))
+    return GridSpace(
+        run,
+        checked_grid(
+            run,
+            DensityOptions(
+                periodic=periodic,
+                spin_density=spin_density,
+                valence=valence,
+                charge=charge,
+                keep_box=keep_box,
+            ),
+        ),
+    )

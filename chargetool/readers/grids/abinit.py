@@ -155,7 +155,8 @@ def _grid(file: _File) -> Grid:
     total, *others = (np.ascontiguousarray(part.T) for part in file.values())
     assert file.system.cell is not None
     place = file.system, np.zeros(3), file.system.cell / np.array(total.shape)[:, None], total
-    notes = Notes({"program": "ABINIT"})
+    notes = Notes()
+    notes.set_program("ABINIT")
     if file.form == _COULOMB:
         return Grid(*place, periodic=True, potential="electron-energy", unit="hartree", notes=notes)
     spin = (2 * others[0] - total,) if len(others) == 1 else tuple(others)  # of two, the up density

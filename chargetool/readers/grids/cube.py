@@ -89,12 +89,13 @@ def read_cube(path: Path, options: ReadOptions, gaps: bool | None = None) -> Gri
     )
     if (writer := header.writer) is None:
         return grid
-    notes.settings["program"] = writer.name
+    notes.set_program(writer.name)
     return replace(
         grid,
         periodic=writer.periodic,
         potential=writer.potential,
         unit=writer.unit,
+        habits=writer.habits,
     )
 
 

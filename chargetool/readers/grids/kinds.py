@@ -33,7 +33,12 @@ def offer_grid(
     """
 
     def field(gaps: bool = False) -> Grid:
-        grid = replace(load(gaps), ambiguous=kind is None)
+        grid = replace(
+            load(gaps),
+            ambiguous=kind is None,
+            given_length_unit=options.length_unit,
+            given_density_unit=options.density_unit,
+        )
         for name in ("dataset", "length_unit", "density_unit"):
             if (value := getattr(options, name)) is not None:
                 grid.notes.settings[name] = value
@@ -42,7 +47,7 @@ def offer_grid(
     def density() -> Grid:
         grid, scale = run.get(FIELD), options.density_scale()
         grid = replace(grid, one_spin=kind == ONE_SPIN_KIND and not grid.spin)
-        if grid.notes.settings.get("program") == "pymatgen" and options.density_unit is None:
+        if grid.habits.may_be_times_volume and options.density_unit is None:
             # A CHGCAR's values are still times the cell's volume; a cube's own are not.
             excess = grid.integral() > 1.5 * grid.system.numbers.sum()
             scale = 1 / (grid.voxel * grid.values.size) if excess else 1

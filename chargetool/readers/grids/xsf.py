@@ -13,9 +13,9 @@ from chargetool.arrays import Array
 from chargetool.errors import InputError
 from chargetool.limits import require_count
 from chargetool.model.grid import Grid
-from chargetool.model.notes import Notes
 from chargetool.model.run import STRUCTURE, Run
 from chargetool.model.system import System
+from chargetool.readers.grids.cube_writers import PP_X
 from chargetool.readers.grids.kinds import offer_grid
 from chargetool.readers.options import ReadOptions
 from chargetool.readers.parsing.elements import require_element
@@ -91,8 +91,8 @@ def _read_grid(path: Path, options: ReadOptions, gaps: bool) -> Grid:
     steps = vectors[1:] * scale / (np.array(values.shape)[:, None] - 1)
     grid = Grid(system, vectors[0] * scale, steps, values, periodic=False)
     if "PWSCF" in (block or ""):
-        notes = Notes({"program": "Quantum ESPRESSO"})
-        grid = replace(grid, potential="electron-energy", unit="rydberg", notes=notes)
+        grid.notes.set_program("Quantum ESPRESSO")
+        grid = replace(grid, potential="electron-energy", unit="rydberg", habits=PP_X)
     if system.cell is None:
         return grid
     sizes = np.array(values.shape)[:, None]

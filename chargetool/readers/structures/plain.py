@@ -35,6 +35,7 @@ _Line = tuple[int, list[str]]
 def attach(run: Run, paths: list[Path], options: ReadOptions) -> None:
     system = read_structure(paths[0], options)
     run.offer(STRUCTURE, lambda: system)
+    run.plain_structure = True
 
 
 def read_structure(path: Path, options: ReadOptions) -> System:

@@ -101,6 +101,7 @@ def grid_basins(
     by_atom = _to_atoms(system, layout, ends, sums * voxel, heights[tuple(ends.T)] > _NOISE, notes)
 
     notes.settings |= {"reference": reference.name, "refine": factor}
+    notes.papers.append("Yu and Trinkle, J. Chem. Phys. 134, 064111 (2011)")
     notes.treatment.append(reference.words + f", refined {factor} times" * (factor > 1))
     if (used := spacing / factor) > _COARSE:
         notes.warnings.append(

@@ -23,10 +23,14 @@ from chargetool.numerics.lattices.grid_ewald import GridEwald
 from chargetool.numerics.lattices.images import distances, plane_densities
 from chargetool.runtime import map_threads
 
-Rows = tuple[Array, Array, Array]  # unit potentials (points, sites), given potential, positions
+# The potential of a unit charge on each site (points, sites); the given one; the points.
+Rows = tuple[Array, Array, Array]
 
 SPACING = 0.6  # bohr, of the points around a wavefunction
 _ELEMENTS_AT_ONCE = 2**19
+_ON_FACE = 1e-3  # steps of a grid
+_NEAREST = 0.5  # bohr from a nucleus
+_EWALD_PRECISION = 1e-9
 _ON_SURFACE = 1e-12  # relative: a point on either surface is in the shell, however it is rounded
 
 
@@ -35,8 +39,8 @@ class Sites:
     """What carries a charge, and the shell around it. Sites off the nuclei are of element 0."""
 
     system: System
-    radii: Array  # bohr
-    inner: float
+    radii: Array  # (sites,) van der Waals's, in bohr
+    inner: float  # times the radii: the shell's two surfaces
     outer: float
 
     def shell(self, layout: GridLayout) -> Array:
@@ -48,12 +52,14 @@ class Sites:
         return outer & ~inner
 
     def cut_by(self, grid: Grid) -> bool:
-        fractional = (self.system.positions - grid.origin) @ np.linalg.inv(grid.steps)
+        """Whether the outer surface reaches beyond the grid's box."""
+        fractional = grid.layout.coordinates(self.system.positions)
         extent = np.outer(self.outer * self.radii, plane_densities(grid.steps))
         return bool(((fractional - extent < -1) | (fractional + extent > grid.values.shape)).any())
 
 
-def grid_rows(grid: Grid, factor: float, sites: Sites) -> Iterator[Rows]:
+def of_grid(grid: Grid, factor: float, sites: Sites) -> Iterator[Rows]:
+    """Every point of the grid in the shell, in blocks. `factor` gives hartree/e."""
     shape, centres = grid.values.shape, sites.system.positions - grid.origin
     mask = sites.shell(grid.layout)
     if not mask.any():
@@ -72,6 +78,7 @@ def grid_rows(grid: Grid, factor: float, sites: Sites) -> Iterator[Rows]:
     height = max(1, _ELEMENTS_AT_ONCE // (shape[2] * len(centres)))
 
     def block(place: tuple[int, slice]) -> Rows:
+        """Of one strip of one plane."""
         chosen, (x, rows) = mask[place], place
         y, z = np.nonzero(chosen)
         points = np.column_stack([np.full(len(y), x), y + rows.start, z]) @ grid.steps
@@ -85,10 +92,11 @@ def grid_rows(grid: Grid, factor: float, sites: Sites) -> Iterator[Rows]:
     return map_threads(block, places, "fitting")
 
 
-def point_rows(points: Points, sites: Sites) -> Iterator[Rows]:
+def of_points(points: Points, sites: Sites) -> Iterator[Rows]:
+    """Points with their potential in hartree/e, in blocks."""
     assert points.potential is not None
     system = sites.system
-    ewald = None if system.cell is None else Ewald(system.cell, system.positions, 1e-9)
+    ewald = None if system.cell is None else Ewald(system.cell, system.positions, _EWALD_PRECISION)
     size = max(1, _ELEMENTS_AT_ONCE // len(system))
     for start in range(0, len(points.positions), size):
         part = points.positions[start : start + size]
@@ -96,7 +104,7 @@ def point_rows(points: Points, sites: Sites) -> Iterator[Rows]:
             unit = ewald.potentials(part - np.floor(part @ np.linalg.inv(ewald.cell)) @ ewald.cell)
         else:
             unit = 1 / np.maximum(distances(part, system.positions), 1e-9)
-        if unit.max() > 2:
+        if unit.max() > 1 / _NEAREST:
             raise InputError(
                 "a point lies within half a bohr of a nucleus",
                 "Points belong outside the atoms, in the structure's frame, and in angstrom "
@@ -119,11 +127,10 @@ def shell_points(sites: Sites) -> Points:
     return Points(origin + np.argwhere(mask) * SPACING)
 
 
-def from_grid(points: Points, grid: Grid, factor: float) -> Points:
-    fractional = (points.positions - grid.origin) @ np.linalg.inv(grid.steps)
-    outside = ((fractional < -1e-3) | (fractional > np.array(grid.values.shape) - 0.999)).any(
-        axis=1
-    )
+def interpolated(points: Points, grid: Grid, factor: float) -> Points:
+    """The points with the grid's potential at them, times `factor`."""
+    fractional, last = grid.layout.coordinates(points.positions), np.array(grid.values.shape) - 1
+    outside = ((fractional < -_ON_FACE) | (fractional > last + _ON_FACE)).any(axis=1)
     if not grid.periodic and outside.any():
         raise InputError(
             f"{outside.sum()} of its points lie outside the grid's box",
