@@ -95,7 +95,7 @@ class Run:
     _lacking: dict[Quantity[Any], tuple[str, str]] = field(default_factory=dict, repr=False)
     _loaded: dict[Quantity[Any], Any] = field(default_factory=dict, repr=False)
     _absorbed: list[Run] = field(default_factory=list, repr=False)  # their loaders need them alive
-    _shared: dict[object, Any] | None = field(default=None, repr=False)
+    _memory: dict[object, Any] | None = field(default=None, repr=False)
 
     @property
     def name(self) -> str:
@@ -125,28 +125,28 @@ class Run:
             if not self.has(quantity):
                 raise self.missing(quantity)
             with self.blamed(), damage_located(self.name, self.format):
-                self._loaded[quantity] = self.shared(quantity, self._loaders[quantity])
+                self._loaded[quantity] = self.remembered(quantity, self._loaders[quantity])
         return self._loaded[quantity]
 
     @contextmanager
-    def sharing(self) -> Iterator[None]:
-        """While several methods run with the same options, `shared` remembers."""
-        self._shared = {}
+    def remembering(self) -> Iterator[None]:
+        """While several methods run in turn, `remembered` makes each thing once."""
+        self._memory = {}
         try:
             yield
         finally:
-            self._shared = None
+            self._memory = None
 
-    def shared(self, key: object, make: Callable[[], T]) -> T:
-        """What `make` gives, or the error that it raises."""
-        if self._shared is None:
+    def remembered(self, key: object, make: Callable[[], T]) -> T:
+        """What `make` gives, or the error that it raises. It is kept within `remembering`."""
+        if self._memory is None:
             return make()
-        if key not in self._shared:
+        if key not in self._memory:
             try:
-                self._shared[key] = make()
+                self._memory[key] = make()
             except ChargetoolError as error:
-                self._shared[key] = error
-        if isinstance(found := self._shared[key], ChargetoolError):
+                self._memory[key] = error
+        if isinstance(found := self._memory[key], ChargetoolError):
             raise found
         return found
 

@@ -43,7 +43,7 @@ def _chosen(run: Run, names: Sequence[str]) -> list[str]:
 def survey(run: Run, names: Sequence[str], settings: Mapping[str, Any]) -> Survey:
     """Each method takes those of `settings` that it knows. One that fails stops no other."""
     found, chosen = Survey(), _chosen(run, names)
-    with run.sharing():
+    with run.remembering():
         for number, name in enumerate(chosen, 1):
             function, taken = METHODS[name].function, METHODS[name].keywords
             try:

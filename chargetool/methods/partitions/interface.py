@@ -97,7 +97,7 @@ def partition_result(
     """The populations of a run's density under one partition."""
     with run.blamed():
         options = spin_density, periodic, valence, charge, partition.needs_own_box
-        space = run.shared(repr(options), lambda: density_space(run, *options))
+        space = run.remembered(repr(options), lambda: density_space(run, *options))
         notes = space.notes.copy()
         shares = partition.share(space, notes)
         columns = component_columns(shares.components) | shares.columns
