@@ -81,8 +81,7 @@ class Grid:
 
     @property
     def voxel(self) -> float:
-        """The volume of one point, in bohr^3."""
-        return float(abs(np.linalg.det(self.steps)))
+        return self.layout.voxel
 
     def integral(self) -> float:
         return float(self.values.sum(dtype=float)) * self.voxel

@@ -10,7 +10,7 @@ import chargetool as ct
 from chargetool.methods.across.survey import survey
 from chargetool.methods.partitions import mbis
 from chargetool.model.run import DENSITY
-from chargetool.quantities.densities import paired as samples
+from chargetool.quantities.densities.on_grid import GridDensity
 from chargetool.runtime import listening
 from tests.methods.model_runs import water_crystal
 from tests.methods.test_espresso import RUNS
@@ -62,8 +62,8 @@ def test_a_scheme_that_fails_stops_no_other(monkeypatch):
 
 
 def test_the_density_is_prepared_once_and_progress_names_the_scheme(monkeypatch):
-    make, reaches, labels = samples._grid_samples, [], set()
-    monkeypatch.setattr(samples, "_grid_samples", lambda *a: reaches.append(a[2]) or make(*a))
+    make, reaches, labels = GridDensity._with_pairs, [], set()
+    monkeypatch.setattr(GridDensity, "_with_pairs", lambda *a: reaches.append(a[1]) or make(*a))
     with listening(lambda label, *_: labels.add(label.partition(":")[0])):
         found = survey(water_crystal(), ["all"], {})
     assert (list(found.results), list(found.skipped)) == (ON_GRIDS, ["mulliken", "lowdin", "esp"])

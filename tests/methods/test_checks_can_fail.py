@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import chargetool as ct
-from chargetool.methods.partitions.ddec6 import scheme as ddec6
+from chargetool.methods.partitions.ddec6 import constraints
 from chargetool.model.run import ATOMIC_FUNCTIONS, WAVEFUNCTION
 from tests import program_writers
 from tests.methods.test_espresso import copy_without, edit
@@ -54,7 +54,7 @@ def test_each_term_is_checked_where_the_total_cannot_be(tag, name, tmp_path):
 
 @needs_pyscf
 def test_ddec6_fails_if_a_population_stays_negative(monkeypatch):
-    monkeypatch.setattr(ddec6, "MOST_STEPS", 1)
+    monkeypatch.setattr(constraints, "MOST_STEPS", 1)
     found = ct.ddec6(ct.read(CASES / "ddec-empty-valence" / "csne4.chk"))
     assert set(failed(found)) == {"convergence"}
     assert np.isfinite(found.charges).all()

@@ -10,8 +10,9 @@ from ase.data import atomic_numbers
 
 import chargetool as ct
 from chargetool import limits
-from chargetool.methods.partitions.stockholder import Sharing
-from chargetool.quantities.atoms.ddec_ions import RADII, VOLUMES, reference_ion
+from chargetool.methods.partitions.stockholder import Divider
+from chargetool.quantities.atoms.ddec_ions import reference_ion
+from chargetool.quantities.atoms.shells import RADII, VOLUMES
 from tests.methods.model_runs import grid_run, water_crystal
 from tests.support import CASES, invoke, model_density
 
@@ -35,14 +36,14 @@ def test_second_moments_of_the_ions(symbol, charge, expected):
 
 @pytest.mark.skipif(not ROCK_SALT.exists(), reason="needs the conformance cases")
 def test_each_step_in_rock_salt(monkeypatch):
-    divide, sodium = Sharing.divide, []
+    divide, sodium = Divider.divide, []
 
-    def recorded(sharing, tables):
-        division = divide(sharing, tables)
-        sodium.append(sharing.charges(division)[0])
+    def recorded(divider, tables):
+        division = divide(divider, tables)
+        sodium.append(divider.charges(division)[0])
         return division
 
-    monkeypatch.setattr(Sharing, "divide", recorded)
+    monkeypatch.setattr(Divider, "divide", recorded)
     ct.ddec6(ct.read(ROCK_SALT), valence={"Na": 1, "Cl": 7})
     del sodium[4]  # the third step gives no charges of its own
     expected = [0.205, 0.599, 0.558, 0.818, 0.766, 0.834, 0.841, 0.845]

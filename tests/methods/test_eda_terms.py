@@ -12,7 +12,8 @@ import chargetool as ct
 from chargetool.methods.eda import gaussian
 from chargetool.methods.partitions.bader.scheme import Bader
 from chargetool.model.notes import Notes
-from chargetool.quantities.densities.prepared import density_space
+from chargetool.quantities.densities.options import DensityOptions
+from chargetool.quantities.densities.prepared import prepared_density
 from tests.methods.test_espresso import RUNS, WATER, copy_without, edit
 from tests.support import SAMPLES, column, needs_pyscf, refusal_of, result_of
 
@@ -128,7 +129,8 @@ def test_both_kinetic_energy_densities_agree_over_basins():
         return [-np.einsum("pm,pm->p", values[0] @ matrix, values[[4, 7, 9]].sum(axis=0)) / 2]
 
     run = ct.read(path)
-    (other,) = Bader().share(density_space(run, *[None] * 4), Notes(), schroedinger).fields
+    solution = Bader(for_energies=True).solve(prepared_density(run, DensityOptions()), Notes())
+    (other,) = solution.integrate(schroedinger).by_atom
     basins, cells = (
         ct.eda(run, xc="svwn5", scheme=scheme).tables["atoms"]["energy.kinetic"]
         for scheme in ("bader", "becke")

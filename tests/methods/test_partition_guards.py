@@ -7,12 +7,14 @@ import numpy as np
 import pytest
 
 import chargetool as ct
-from chargetool.methods.partitions import cells, mbis
+from chargetool.methods.partitions import mbis
 from chargetool.model.notes import Notes
 from chargetool.model.run import DENSITY
 from chargetool.model.system import System
+from chargetool.numerics.atoms.slater_shells import NODES, fitted_shells, shell_densities
 from chargetool.numerics.lattices.images import distances
-from chargetool.quantities.atoms import free_atoms
+from chargetool.quantities.atoms.cores import missing_cores
+from chargetool.quantities.densities import on_grid
 from tests.methods.model_runs import CELL, VALENCE, grid_run, water_crystal
 from tests.support import (
     BOHR,
@@ -55,8 +57,8 @@ def test_a_density_that_does_not_lie_on_its_atoms(change):
 
 
 def test_a_partition_that_loses_a_share_fails_its_checks(monkeypatch):
-    whole = cells.integrate_cells
-    monkeypatch.setattr(cells, "integrate_cells", lambda *arguments: 0.99 * whole(*arguments))
+    whole = on_grid.integrate_cells
+    monkeypatch.setattr(on_grid, "integrate_cells", lambda *arguments: 0.99 * whole(*arguments))
     assert failed(ct.voronoi(water_crystal())) == ["partition sum"]
     term = ct.read(SAMPLES / "qe-water" / "density.cube.gz")
     assert "kinetic sum" in failed(ct.eda(term, terms={"kinetic": term}))
@@ -88,7 +90,7 @@ def test_a_missing_pseudopotential_leaves_the_other_species_as_it_is(tmp_path):
     copy = shutil.copytree(whole, tmp_path / "x.save", ignore=shutil.ignore_patterns("H.*"))
     options = {"valence": {"H": 1}}
     oxygens = [
-        free_atoms.missing_cores(ct.read(whole).get(DENSITY).system, ct.read(path))[0].values
+        missing_cores(ct.read(whole).get(DENSITY).system, ct.read(path))[0].values
         for path in (whole, copy)
     ]
     assert np.array_equal(*oxygens)
@@ -124,9 +126,11 @@ def test_a_cube_whose_sum_was_made_exact_at_the_nuclei():
 
 @pytest.mark.parametrize(("outer", "is_false"), [((0.35, 0.9), True), ((0.5, 0.5), False)])
 def test_merged_shells_are_named_only_if_separate_ones_fit_better(outer, is_false):
-    r, counts = mbis._NODES, np.array([2.0, 7, 2])
-    radial = mbis._shells(counts, np.array([0.04, *outer]), r).sum(axis=0) * 4 * np.pi * r**3 * 0.03
-    merged = np.array(mbis._fitted(counts[None], np.array([[0.04, 0.5, 0.5]]), radial[None]))[:, 0]
+    r, counts = NODES, np.array([2.0, 7, 2])
+    radial = (
+        shell_densities(counts, np.array([0.04, *outer]), r).sum(axis=0) * 4 * np.pi * r**3 * 0.03
+    )
+    merged = np.array(fitted_shells(counts[None], np.array([[0.04, 0.5, 0.5]]), radial[None]))[:, 0]
     notes = Notes()
     mbis._warn_of_false_mergers(System.of([11], np.zeros((1, 3))), [merged], radial[None], notes)
     assert bool(notes.warnings) == is_false

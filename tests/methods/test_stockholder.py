@@ -7,7 +7,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 import chargetool as ct
-from chargetool.methods.partitions import mbis, stockholder
+from chargetool.methods.partitions import iteration, mbis
 from chargetool.model.notes import Notes
 from chargetool.model.system import System
 from chargetool.numerics.lattices.images import integer_box
@@ -124,9 +124,11 @@ def test_noncollinear_moments_add_up():
 
 def test_trouble_is_never_quiet(monkeypatch):
     notes, shells = Notes(), np.array([[2, 5, 4], [0.04, 0.9, 0.903]])
-    mbis._described(System.of([11], np.zeros((1, 3)), [1], np.eye(3) * 6), [shells], notes)
+    mbis._warn_of_diffuse_shells(
+        System.of([11], np.zeros((1, 3)), [1], np.eye(3) * 6), [shells], notes
+    )
     assert "diffuse" in notes.warnings[0]
-    monkeypatch.setattr(stockholder, "MOST_STEPS", 3)
+    monkeypatch.setattr(iteration, "MOST_STEPS", 3)
     found = ct.hirshfeld(water_crystal(), iterative=True)
     assert not found.passed
     assert "did not converge" in found.warnings[0]

@@ -21,7 +21,7 @@ from chargetool.model.pseudopotential import AtomicFunctions, IonPotential
 from chargetool.model.run import Run
 from chargetool.numerics.atoms.functionals import Functional, functional, pbe_exchange
 from chargetool.numerics.grids.fields import xc_energy_density
-from chargetool.quantities.densities.prepared import GridSpace
+from chargetool.quantities.densities.on_grid import GridDensity
 from chargetool.quantities.plane_waves.ionic_fields import IonicFields
 from chargetool.quantities.plane_waves.projections import MOVED_ON, require_sampled_zone
 from chargetool.quantities.user_values import with_user_values
@@ -63,6 +63,8 @@ def _unsupported_kind(run: Run) -> str | None:
 
 
 def decompose(run: Run, request: Request) -> Decomposition:
+    if request.options.periodic is False or request.options.spin_density is not None:
+        raise OptionError("a plane-wave run has its own boundary and spin", "Drop the option.")
     require_supported(run)
     states, energy = run.get(holds.PLANE_WAVE_STATES), run.get(holds.PLANE_WAVE_ENERGY)
     notes = Notes()
@@ -70,7 +72,7 @@ def decompose(run: Run, request: Request) -> Decomposition:
     populations, terms = _six_terms(run, request, xc, notes)
     atomic, left_out = atomic_terms(run, xc)
 
-    system = with_user_values(states.system, request.valence, request.charge)
+    system = with_user_values(states.system, request.options.valence, request.options.charge)
     tolerance = count_tolerance(states.electrons, _COUNT_PRECISION)
     check_charge(system, run.get(holds.DENSITY).integral(), tolerance, notes)
     found = Decomposition(system, populations, terms | atomic, notes, functional=name)
@@ -121,11 +123,8 @@ def _six_terms(
         grid.values * fields.hartree_potential() / 2,
         _xc_density(run, xc, fields),
     ]
-    shares = request.partition.share(GridSpace(run, grid), notes, energy_densities)
-    populations, (kinetic, attraction, hartree, exchange_correlation) = (
-        shares.components,
-        shares.fields,
-    )
+    populations, shares = request.partitioned(GridDensity(run, grid), energy_densities, notes)
+    kinetic, attraction, hartree, exchange_correlation = shares.by_atom
     terms = {
         "kinetic": kinetic,
         "local": request.local_share(attraction, fields.core_attraction),

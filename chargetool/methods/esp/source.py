@@ -16,13 +16,13 @@ from chargetool.model.run import FOURIER_DENSITY, POTENTIAL, STRUCTURE, WAVEFUNC
 from chargetool.model.system import System
 from chargetool.quantities.bond_lengths import warn_of_impossible_bonds
 from chargetool.quantities.densities.options import DensityOptions
+from chargetool.quantities.densities.wavefunction import settled_wavefunction
 from chargetool.quantities.potentials.computed import computed_potential, is_computed
 from chargetool.quantities.potentials.grid import as_ewald_sum, stored_potential, with_gaps
 from chargetool.quantities.potentials.meaning import Meaning, computed_meaning, stored_meaning
 from chargetool.quantities.potentials.molecule import molecular_potential
 from chargetool.quantities.user_values import with_user_values
 from chargetool.quantities.valence import count_tolerance, total_charge
-from chargetool.quantities.wavefunction import settled_wavefunction
 
 
 @dataclass(frozen=True, eq=False)

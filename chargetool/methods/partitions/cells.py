@@ -1,29 +1,24 @@
-"""Becke's fuzzy cells and their sharp limit as a partition."""
+"""Becke's fuzzy cells (J. Chem. Phys. 88, 2547) and their sharp limit, as a partition.
+
+The weights follow from the geometry alone. They are never stored: each pass computes them anew.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from chargetool.arrays import Array
 from chargetool.errors import OptionError, require_choice
-from chargetool.methods.partitions.interface import Partition, Shares
+from chargetool.methods.partitions.interface import Integrals, Partition, Solution
 from chargetool.model.notes import Notes
 from chargetool.model.radii import RADII_TABLES, cell_radii
 from chargetool.model.system import System
-from chargetool.numerics.algebra.matrices import group_sums
 from chargetool.numerics.cells.becke import Cells
-from chargetool.numerics.cells.grid_sums import integrate_cells
-from chargetool.numerics.cells.scattered import screened_weights
-from chargetool.quantities.densities.prepared import FINE_GRID, SHARP_GRID, GridSpace, PointFields
-from chargetool.runtime import map_threads
-
-if TYPE_CHECKING:
-    from chargetool.numerics.gaussians.quadrature import Quadrature
-    from chargetool.quantities.densities.molecule import MolecularSpace
+from chargetool.quantities.densities.interface import Density, Resolution
+from chargetool.quantities.densities.samples import Fields, Samples
 
 _HIGHEST_ORDER = 50  # the cells are sharp to rounding long before
 _RESOLVED_ORDER = 4  # by the usual atom-centred grids
@@ -32,9 +27,9 @@ _RADII_IN_WORDS = {"none": "no radii", "bragg": "Bragg-Slater radii", "covalent"
 
 @dataclass(frozen=True)
 class CellPartition(Partition):
-    order: int
-    radii: str
-    scheme: str
+    order: int  # how often the cubic (3 x - x^3) / 2 is applied
+    radii: str  # the table for the size adjustment
+    scheme: str  # "becke" or "sharp"
 
     def __post_init__(self) -> None:
         require_choice("--radii", self.radii, RADII_TABLES)
@@ -42,7 +37,7 @@ class CellPartition(Partition):
         if self.order not in range(1, _HIGHEST_ORDER + 1):
             raise OptionError(f"--order cannot be {self.order}", f"Give 1 to {_HIGHEST_ORDER}.")
 
-    def _cells(self, system: System, notes: Notes) -> Cells:
+    def cells(self, system: System, notes: Notes) -> Cells:
         order = self.order if self.scheme == "becke" else None
         if order == 1 and system.cell is not None:
             raise OptionError(
@@ -56,40 +51,39 @@ class CellPartition(Partition):
         notes.treatment.append(f"{kind} with {_RADII_IN_WORDS[self.radii]}")
         return Cells(system.positions, order, cell_radii(system.numbers, self.radii), system.cell)
 
-    def _on_grid(self, space: GridSpace, notes: Notes, fields: Sequence[Array]) -> Shares:
-        grid, cells = space.grid, self._cells(space.system, notes)
-        sums = integrate_cells(cells, grid.origin, grid.steps, [*space.densities, *fields])
-        if spheres := grid.augmentation:
-            sums[0] += spheres.electrons[0]
+    def solve(self, density: Density, notes: Notes) -> Solution:
+        cells = self.cells(density.system, notes)
+        resolved = cells.order is not None and cells.order <= _RESOLVED_ORDER
+        samples = density.samples(Resolution.FINE if resolved else Resolution.SHARP, notes)
+        own_electrons = np.zeros(len(density.system))
+        if spheres := density.augmentation:
+            own_electrons = spheres.electrons[0]
             if cells.order is None:
                 notes.warnings.append(f"Sharp cells can cut the PAW spheres. {spheres.remedy}")
-        return Shares.of(sums, len(space.densities))
+        return CellSolution(density, cells, samples, samples.densities, own_electrons)
 
-    def _on_molecule(
-        self, space: MolecularSpace, notes: Notes, fields: PointFields | None
-    ) -> Shares:
-        cells, sizes = self._cells(space.system, notes), FINE_GRID
-        if cells.order is None or cells.order > _RESOLVED_ORDER:
-            sizes = SHARP_GRID
-            notes.remarks.append(
-                "Atom-centred grids resolve such sharp cells only to about 0.002 e."
-            )
-        quadrature, values = space.sampled(sizes, fields, notes)
-        sums = self._quadrature_sums(cells, space, quadrature, values)
-        return Shares.of(sums, len(space.matrices))
 
-    def _quadrature_sums(
-        self, cells: Cells, space: MolecularSpace, quadrature: Quadrature, values: Array
-    ) -> Array:
-        values, count = values * quadrature.weights, len(space.system)
+@dataclass(frozen=True, eq=False)
+class CellSolution(Solution):
+    density: Density
+    cells: Cells
+    samples: Samples
+    components: Sequence[Array]  # by point: the electrons that the cells divide, then the spins
+    own_electrons: Array  # (atoms,) those that belong to an atom whatever its cell
 
-        def block_sums(part: slice) -> tuple[Array, Array]:
-            atoms, weights = screened_weights(cells, quadrature.points[part])
-            return atoms, np.einsum("fp,ap->fa", values[:, part], weights)
+    def populations(self) -> Array:
+        return self._sums_with_density([])
 
-        if cells.order == space.cells.order and self.radii == "bragg":  # the quadrature's own
-            return group_sums(values, quadrature.atoms, count)
-        sums = np.zeros((len(values), count))
-        for atoms, own in map_threads(block_sums, quadrature.blocks, "cells"):
-            sums[:, atoms] += own
+    def integrate(self, fields: Fields) -> Integrals:
+        by_atom = self.samples.cell_sums(self.cells, self.samples.values(fields))
+        return Integrals(by_atom, self.density.totals(fields))
+
+    def populations_and_integrals(self, fields: Fields) -> tuple[Array, Integrals]:
+        sums, count = self._sums_with_density(self.samples.values(fields)), len(self.components)
+        return sums[:count], Integrals(sums[count:], self.density.totals(fields))
+
+    def _sums_with_density(self, values: Sequence[Array]) -> Array:
+        """(components + len(values), atoms)"""
+        sums = self.samples.cell_sums(self.cells, [*self.components, *values])
+        sums[0] += self.own_electrons
         return sums

@@ -8,23 +8,31 @@ of Mantina et al. in the CRC Handbook of Chemistry and Physics, 92nd edition.
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 from ase.data import atomic_numbers
 
 from chargetool.arrays import Array
 from chargetool.errors import InputError
 from chargetool.methods.partitions.hirshfeld import Hirshfeld
-from chargetool.methods.partitions.interface import Shares, partition_result
+from chargetool.methods.partitions.interface import Integrals, Partition, Solution
+from chargetool.methods.partitions.results import partition_result
+from chargetool.methods.partitions.stockholder import ProAtomSolution
 from chargetool.methods.results import Fragments
 from chargetool.model.notes import Notes
-from chargetool.model.result import Result
+from chargetool.model.result import Result, Table
 from chargetool.model.run import Run
 from chargetool.model.system import ByAtom, System
 from chargetool.numerics.lattices.images import pair_blocks
-from chargetool.quantities.densities.paired import Samples
+from chargetool.quantities.densities.interface import Density
+from chargetool.quantities.densities.options import DensityOptions
+from chargetool.quantities.densities.samples import Fields
 from chargetool.units import BOHR
 
+_DECAY = 2.474  # alpha, per angstrom
 _REACH = 10.0  # angstrom
+# T_AB among H, C, N and O.
 _PAIRS = {
     (1, 6): 0.0502,
     (1, 7): 0.1747,
@@ -40,6 +48,7 @@ Al -.0726 Si -.0790 P -.0756 S -.0565 Cl -.0444 Ar -.0767 K .0130 Ga -.0512 Ge -
 Se -.0399 Br -.0313 Kr -.0541 Rb .0092 In -.0361 Sn -.0393 Sb -.0376 Te -.0281 I -.0220 Xe -.0381
 Cs .0065 Tl -.0255 Pb -.0277 Bi -.0265 Po -.0198 At -.0155 Rn -.0269 Fr .0046
 """
+# R in angstrom, from hydrogen on.
 _RADII = """
 0.32 0.37 1.30 0.99 0.84 0.75 0.71 0.64 0.60 0.62 1.60 1.40 1.24 1.14 1.09 1.04 1.00 1.01
 2.00 1.74 1.59 1.48 1.44 1.30 1.29 1.24 1.18 1.17 1.22 1.20 1.23 1.20 1.20 1.18 1.17 1.16
@@ -60,32 +69,58 @@ def cm5(
     fragments: Fragments | None = None,
 ) -> Result:
     """CM5 charges beside Hirshfeld's, with the options of `chargetool cm5`."""
-    return partition_result("cm5", _Cm5(), run, periodic, spin_density, valence, charge, fragments)
+    options = DensityOptions(
+        periodic=periodic, spin_density=spin_density, valence=valence, charge=charge
+    )
+    return partition_result("cm5", Cm5(), run, options, fragments)
 
 
-class _Cm5(Hirshfeld):
-    def _shares(self, samples: Samples, notes: Notes) -> Shares:
-        shares = super()._shares(samples, notes)
-        plain = samples.system.valence - shares.components[0]
-        shares.components[0] -= correction(samples.system)
-        shares.columns = {"hirshfeld_charge": plain, "dipole": shares.columns["dipole"]}
+class Cm5(Partition):
+    def solve(self, density: Density, notes: Notes) -> Solution:
+        plain = Hirshfeld().solve(density, notes)
         notes.side_remark("Dipoles and spins are Hirshfeld's; CM5 corrects the charges alone.")
-        return shares
+        return _Corrected(plain, correction(density.system))
+
+
+@dataclass(frozen=True, eq=False)
+class _Corrected(Solution):
+    """Hirshfeld's weights, with charge moved between the atoms afterwards."""
+
+    plain: ProAtomSolution
+    added_charges: Array
+
+    def populations(self) -> Array:
+        populations = self.plain.populations()
+        populations[0] -= self.added_charges
+        return populations
+
+    def integrate(self, fields: Fields) -> Integrals:
+        return self.plain.integrate(fields)
+
+    def columns(self) -> Table:
+        divider, division = self.plain.divider, self.plain.division
+        return {"hirshfeld_charge": divider.charges(division), "dipole": divider.dipoles(division)}
 
 
 def correction(system: System) -> Array:
-    radii, words = np.array(["0", *_RADII.split()], float), _D.split()
+    """(atoms,): the sum over B above, with periodic images and without ghosts."""
+    radii = np.array(["0", *_RADII.split()], float)  # by atomic number
     real = np.flatnonzero(~system.ghosts)
     if (numbers := system.numbers[real]).max() >= len(radii):
         raise InputError("CM5's parameters end at lawrencium", "Use `hirshfeld`.")
-    d = np.zeros(len(radii))
+    transfer, total = _transfer_table(len(radii)), np.zeros(len(system))
+    for i, j, vectors in pair_blocks(system.positions[real], system.cell, _REACH / BOHR):
+        a, b, r = numbers[i], numbers[j], np.linalg.norm(vectors, axis=1) * BOHR
+        bond_orders = np.exp(-_DECAY * (r - radii[a] - radii[b]))  # Pauling's
+        total += np.bincount(real[i], transfer[a, b] * bond_orders, len(system))
+    return total
+
+
+def _transfer_table(size: int) -> Array:
+    """T_AB = -T_BA, by the two atomic numbers."""
+    words, d = _D.split(), np.zeros(size)
     d[[atomic_numbers[symbol] for symbol in words[::2]]] = np.array(words[1::2], float)
     transfer = d[:, None] - d
     for pair, value in _PAIRS.items():
         transfer[pair], transfer[pair[::-1]] = value, -value
-    total = np.zeros(len(system))
-    for i, j, vectors in pair_blocks(system.positions[real], system.cell, _REACH / BOHR):
-        a, b, r = numbers[i], numbers[j], np.linalg.norm(vectors, axis=1) * BOHR
-        terms = transfer[a, b] * np.exp(-2.474 * (r - radii[a] - radii[b]))
-        total += np.bincount(real[i], terms, len(system))
-    return total
+    return transfer

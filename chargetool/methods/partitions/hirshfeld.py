@@ -1,26 +1,31 @@
-"""Hirshfeld's charges (Theor. Chim. Acta 44, 129), and Hirshfeld-I (J. Chem. Phys. 126, 144111)."""
+"""Hirshfeld's charges (Theor. Chim. Acta 44, 129), and Hirshfeld-I (J. Chem. Phys. 126, 144111).
+
+Hirshfeld's pro-atoms are the neutral free atoms. Those of Hirshfeld-I are free ions, of the very
+charges that they give.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
 
 import numpy as np
 
 from chargetool.arrays import Array
-from chargetool.methods.partitions.interface import partition_result
-from chargetool.methods.partitions.stockholder import Division, Sharing, Stockholder
+from chargetool.methods.partitions.interface import Partition
+from chargetool.methods.partitions.iteration import converge
+from chargetool.methods.partitions.results import partition_result
+from chargetool.methods.partitions.stockholder import Divider, Division, ProAtomSolution
 from chargetool.methods.results import Fragments
 from chargetool.model.notes import Notes
 from chargetool.model.result import Result
 from chargetool.model.run import Run
 from chargetool.model.system import ByAtom
 from chargetool.quantities.atoms import free_atoms
-from chargetool.quantities.densities.paired import Samples
+from chargetool.quantities.densities.interface import Density, Resolution
+from chargetool.quantities.densities.options import DensityOptions
 
-_MOST_NEGATIVE = -5
+_LEAST_SHARE = 1e-6  # of an ion in a pro-atom
 
 
 def hirshfeld(
@@ -34,64 +39,60 @@ def hirshfeld(
     fragments: Fragments | None = None,
 ) -> Result:
     """Hirshfeld charges, dipoles and volume ratios, with the options of `chargetool hirshfeld`."""
-    return partition_result(
-        "hirshfeld", Hirshfeld(iterative), run, periodic, spin_density, valence, charge, fragments
+    options = DensityOptions(
+        periodic=periodic, spin_density=spin_density, valence=valence, charge=charge
     )
-
-
-def mixed_ions(
-    nuclei: Array, charges: Array, table: Callable[[Any, int], Array], least_share: float
-) -> Array:
-    """(atoms, ...): the linear mix of the two ions whose charges bracket each atom's.
-
-    `nuclei` are the nuclear charges, 0 for a ghost.
-    """
-    rows: list[Array | None] = []
-    for number, charge in zip(nuclei.tolist(), charges):
-        charge = min(max(charge, _MOST_NEGATIVE), number)
-        lower = int(np.floor(charge))
-        step = min(1, number - lower) or 1  # a pseudo-hydrogen's last electron is a fraction
-        upper_share = (charge - lower) / step
-        shares = {lower: 1 - upper_share, lower + 1: upper_share}
-        used = {q: share for q, share in shares.items() if share > least_share and number}
-        mix = [share / sum(used.values()) * table(number, q) for q, share in used.items()]
-        rows.append(np.add(*mix) if len(mix) == 2 else mix[0] if mix else None)
-    nothing = np.zeros_like(next(row for row in rows if row is not None))
-    return np.array([nothing if row is None else row for row in rows])
+    return partition_result("hirshfeld", Hirshfeld(iterative), run, options, fragments)
 
 
 @dataclass(frozen=True)
-class Hirshfeld(Stockholder):
+class Hirshfeld(Partition):
     iterative: bool = False
+    resolution: Resolution = Resolution.COARSE
 
-    def _solve(self, samples: Samples, notes: Notes) -> tuple[Sharing, Division, dict[str, Array]]:
-        system, sharing = samples.system, Sharing(samples)
+    def solve(self, density: Density, notes: Notes) -> ProAtomSolution:
+        divider = Divider(density.paired(self.resolution, notes))
+        ions = _FreeIons(divider)
         notes.settings |= {"iterative": self.iterative, "free_atoms": free_atoms.DESCRIPTION}
-        notes.treatment.append(
-            "iterated over free ions" if self.iterative else "neutral free atoms"
-        )
-        table = cache(lambda number, charge: free_atoms.ion(number, charge)(samples.radii))
-
-        def tables_of(charges: Array) -> Array:
-            return mixed_ions(system.nuclear_charges, charges, table, 1e-6) * samples.inside
-
-        neutral = np.zeros(len(system))
         if self.iterative:
+            notes.treatment.append("iterated over free ions")
             notes.papers.append("Bultinck et al., J. Chem. Phys. 126, 144111 (2007)")
-            _, division = sharing.converge(
-                neutral,
-                tables_of,
-                lambda _, division: (sharing.charges(division), 1.0),
-                notes,
-                plain_steps=2,
-                largest_leap=0.3,
-            )
+            _, division = converge(divider, ions, notes)
         else:
-            division = sharing.divide(tables_of(neutral))
-        volumes = division.radial @ samples.pairs.radii**3
-        volumes += [core.moment(3) if core else 0 for core in samples.cores]
-        free = [
-            free_atoms.neutral_atom(number).density.moment(3) if number else np.nan
-            for number in system.nuclear_charges.tolist()
-        ]
-        return sharing, division, {"volume_ratio": volumes / free}
+            notes.treatment.append("neutral free atoms")
+            division = divider.divide(ions.tables(ions.start()))
+        columns = {"volume_ratio": _volume_ratios(divider, division)}
+        return ProAtomSolution(density, divider, division, notes, columns)
+
+
+class _FreeIons:
+    """Pro-atoms whose parameters are their charges."""
+
+    plain_steps, largest_leap = 2, 0.3
+
+    def __init__(self, divider: Divider) -> None:
+        self._divider = divider
+        radii = divider.paired.radii
+        self._table = cache(lambda number, charge: free_atoms.ion(number, charge)(radii))
+
+    def start(self) -> Array:
+        return np.zeros(len(self._divider.system))
+
+    def tables(self, parameters: Array) -> Array:
+        nuclei = self._divider.system.nuclear_charges
+        mixed = free_atoms.mixed_ions(nuclei, parameters, self._table, _LEAST_SHARE)
+        return mixed * self._divider.paired.inside
+
+    def refit(self, parameters: Array, division: Division) -> tuple[Array, float]:
+        return self._divider.charges(division), 1.0
+
+
+def _volume_ratios(divider: Divider, division: Division) -> Array:
+    """Each atom's integral of r^3 times its density, core included, over the free atom's."""
+    volumes = division.radial @ divider.pairs.radii**3
+    volumes += [core.moment(3) if core else 0 for core in divider.paired.cores]
+    free = [
+        free_atoms.neutral_atom(number).density.moment(3) if number else np.nan
+        for number in divider.system.nuclear_charges.tolist()
+    ]
+    return volumes / free

@@ -1,29 +1,36 @@
 """The minimal basis iterative stockholder (Verstraelen et al., J. Chem. Theory Comput. 12, 3894).
 
-A pro-atom is the sum of N_k exp(-r / s_k) / (8 pi s_k^3), with a shell for each row of the
-periodic table. The parameters are sqrt(N), which stays finite as a shell empties, and ln s.
+A pro-atom is the sum of N_k exp(-r / s_k) / (8 pi s_k^3), with a shell k for each row of the
+periodic table up to the atom's. The shells are fitted to the atom that they themselves cut out.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
-from scipy.sparse import csr_array
 
 from chargetool.arrays import Array
-from chargetool.methods.partitions.interface import partition_result
-from chargetool.methods.partitions.stockholder import Division, Sharing, Stockholder
+from chargetool.methods.partitions.interface import Partition
+from chargetool.methods.partitions.iteration import converge
+from chargetool.methods.partitions.results import partition_result
+from chargetool.methods.partitions.stockholder import Divider, Division, ProAtomSolution
 from chargetool.methods.results import Fragments
 from chargetool.model.notes import Notes
-from chargetool.model.result import Result
+from chargetool.model.result import Result, Table
 from chargetool.model.run import Run
 from chargetool.model.system import ByAtom, System
-from chargetool.quantities.densities.paired import Samples
+from chargetool.numerics.atoms.configurations import NOBLE_GASES
+from chargetool.numerics.atoms.slater_shells import (
+    EMPTY,
+    NODES,
+    fit_quality,
+    fitted_shells,
+    onto_nodes,
+    shell_densities,
+)
+from chargetool.quantities.densities.interface import Density, Resolution
+from chargetool.quantities.densities.options import DensityOptions
 
-_ROWS = np.array([2, 8, 8, 18, 18, 32, 32])
-_NODES = 0.002 * np.exp(0.03 * np.arange(-1, 335))  # bohr; the distributions are moved onto these
-_INNER_REPEATS = 400  # with few, two shells of a metal can merge into a false solution
+_OUTERMOST_WIDTH = 0.5  # bohr, at the start; the innermost shell has that over Z
 _OCCUPIED, _WORTH_A_WARNING = 1e-3, 0.05  # electrons in a shell
 _SAME_WIDTH = 1.01  # as a ratio
 _BETTER_FIT = 1e-5  # electrons
@@ -40,16 +47,72 @@ def mbis(
     fragments: Fragments | None = None,
 ) -> Result:
     """MBIS charges, dipoles and valence shells, with the options of `chargetool mbis`."""
-    return partition_result("mbis", Mbis(), run, periodic, spin_density, valence, charge, fragments)
+    options = DensityOptions(
+        periodic=periodic, spin_density=spin_density, valence=valence, charge=charge
+    )
+    return partition_result("mbis", Mbis(), run, options, fragments)
 
 
-def _onto_nodes(r: Array) -> csr_array:
-    """(nodes, len(r)): linear shares, which keep the electrons and their mean distance."""
-    place = np.interp(r, _NODES, np.arange(len(_NODES))).clip(max=len(_NODES) - 1.000001)
-    lower, columns = place.astype(int), np.arange(len(r))
-    shares = np.concatenate([1 + lower - place, place - lower])
-    where = (np.concatenate([lower, lower + 1]), np.tile(columns, 2))
-    return csr_array((shares, where), shape=(len(_NODES), len(r)))
+class Mbis(Partition):
+    def solve(self, density: Density, notes: Notes) -> ProAtomSolution:
+        system, divider = density.system, Divider(density.paired(Resolution.COARSE, notes))
+        model = _SlaterShells(divider)
+        parameters, division = converge(divider, model, notes)
+        shells = model.by_atom(parameters)
+        _warn_of_false_mergers(system, shells, model.electrons(division), notes)
+        _warn_of_diffuse_shells(system, shells, notes)
+        return ProAtomSolution(density, divider, division, notes, _valence_columns(system, shells))
+
+
+class _SlaterShells:
+    """The pro-atoms. Their parameters are sqrt(N), which is smooth as a shell empties, and ln s."""
+
+    plain_steps, largest_leap = 3, 0.2
+
+    def __init__(self, divider: Divider) -> None:
+        self._paired, system = divider.paired, divider.system
+        rows = np.searchsorted(NOBLE_GASES, system.numbers).clip(1)
+        self._shell_counts = np.where(system.ghosts, 0, rows)  # (atoms,)
+        self._first_shells = np.cumsum(self._shell_counts) - self._shell_counts
+        # Atoms with as many shells are treated together: their indices, and their shells' places.
+        self._kinds = []
+        for count in set(self._shell_counts.tolist()) - {0}:
+            atoms = np.flatnonzero(self._shell_counts == count)
+            self._kinds.append((atoms, self._first_shells[atoms, None] + np.arange(count)))
+        self._bins_onto_nodes = onto_nodes(divider.pairs.radii)
+        on_nodes = {
+            core: onto_nodes(core.r) @ (core.values * core.volumes) if core else 0 * NODES
+            for core in set(self._paired.cores)
+        }
+        self._cores = np.array([on_nodes[core] for core in self._paired.cores])
+
+    def start(self) -> Array:
+        atoms = zip(self._paired.system.numbers, self._shell_counts)
+        return _packed(*np.hstack([_first_guess(z, count) for z, count in atoms if count]))
+
+    def tables(self, parameters: Array) -> Array:
+        counts, widths = _unpacked(parameters).astype(np.float32)
+        radii, inside = self._paired.radii.astype(np.float32), self._paired.inside
+        tables = np.zeros(inside.shape, np.float32)
+        for atoms, shells in self._kinds:
+            tables[atoms] = shell_densities(counts[shells], widths[shells], radii).sum(axis=1)
+        return tables * inside
+
+    def refit(self, parameters: Array, division: Division) -> tuple[Array, Array]:
+        (counts, widths), electrons = _unpacked(parameters), self.electrons(division)
+        for atoms, shells in self._kinds:
+            fitted = fitted_shells(counts[shells], widths[shells], electrons[atoms])
+            counts[shells], widths[shells] = fitted
+        # The width of an empty shell never settles, and does not matter.
+        return _packed(counts, widths), np.append(np.full(len(counts), 2), np.sqrt(counts))
+
+    def electrons(self, division: Division) -> Array:
+        """(atoms, nodes): each atom's, with its core."""
+        return (self._bins_onto_nodes @ division.radial.T).T + self._cores
+
+    def by_atom(self, parameters: Array) -> list[Array]:
+        """(2, shells) for each: N and s."""
+        return np.split(_unpacked(parameters), self._first_shells[1:], axis=1)
 
 
 def _packed(counts: Array, widths: Array) -> Array:
@@ -57,99 +120,34 @@ def _packed(counts: Array, widths: Array) -> Array:
 
 
 def _unpacked(parameters: Array) -> Array:
+    """(2, shells): N and s."""
     roots, logarithms = parameters.reshape(2, -1)
-    return np.array([roots**2 + 1e-10, np.exp(logarithms)])
-
-
-def _shells(counts: Array, widths: Array, r: Array) -> Array:
-    """(..., len(r))"""
-    decay = np.exp(np.maximum(np.multiply.outer(-1 / widths, r), -60))
-    return (counts / (8 * np.pi * widths**3))[..., None] * decay
-
-
-def _fitted(counts: Array, widths: Array, radial: Array) -> tuple[Array, Array]:
-    """The shells (atoms, k) that fit distributions (atoms, nodes) best."""
-    for _ in range(_INNER_REPEATS if counts.shape[1] > 1 else 1):
-        shares = _shells(counts, widths, _NODES)
-        shares *= (radial / shares.sum(axis=1))[:, None]
-        previous, counts = counts, np.maximum(shares.sum(axis=2), 1e-10)
-        former, widths = (
-            widths,
-            np.clip(np.einsum("akr,r->ak", shares, _NODES) / (3 * counts), 1e-3, 5),
-        )
-        if (np.abs(counts - previous) + counts * np.abs(widths / former - 1)).max() < 1e-6:
-            break
-    return counts, widths
-
-
-class Mbis(Stockholder):
-    def _solve(self, samples: Samples, notes: Notes) -> tuple[Sharing, Division, dict[str, Array]]:
-        system, sharing = samples.system, Sharing(samples)
-        rows = np.where(system.ghosts, 0, np.searchsorted(np.cumsum(_ROWS), system.numbers) + 1)
-        first = np.cumsum(rows) - rows
-        # Atoms with as many shells are treated together: their indices, and their shells' places.
-        kinds = [
-            (a := np.flatnonzero(rows == k), first[a, None] + np.arange(k))
-            for k in set(rows.tolist()) - {0}
-        ]
-        onto_nodes = _onto_nodes(samples.pairs.radii)
-        moved = {
-            c: _onto_nodes(c.r) @ (c.values * c.volumes) if c else 0 * _NODES
-            for c in set(samples.cores)
-        }
-        cores = np.array([moved[core] for core in samples.cores])
-
-        def tables_of(parameters: Array) -> Array:
-            counts, widths = _unpacked(parameters).astype(np.float32)
-            tables = np.zeros(samples.inside.shape, np.float32)
-            for atoms, places in kinds:
-                tables[atoms] = _shells(
-                    counts[places], widths[places], samples.radii.astype(np.float32)
-                ).sum(axis=1)
-            return tables * samples.inside
-
-        def refit(parameters: Array, division: Division) -> tuple[Array, Array]:
-            counts, widths = _unpacked(parameters)
-            radial = (onto_nodes @ division.radial.T).T + cores
-            for atoms, places in kinds:
-                counts[places], widths[places] = _fitted(
-                    counts[places], widths[places], radial[atoms]
-                )
-            return _packed(counts, widths), np.append(np.full(len(counts), 2), np.sqrt(counts))
-
-        start = _packed(*np.hstack([_first_guess(z, k) for z, k in zip(system.numbers, rows) if k]))
-        parameters, division = sharing.converge(
-            start, tables_of, refit, notes, plain_steps=3, largest_leap=0.2
-        )
-        by_atom = np.split(_unpacked(parameters), first[1:], axis=1)
-        radial = (onto_nodes @ division.radial.T).T + cores
-        _warn_of_false_mergers(system, by_atom, radial, notes)
-        return sharing, division, _described(system, by_atom, notes)
+    return np.array([roots**2 + EMPTY, np.exp(logarithms)])
 
 
 def _first_guess(number: int, shells: int) -> Array:
-    counts = np.append(_ROWS[: shells - 1], number - _ROWS[: shells - 1].sum())
-    return np.array([counts, np.geomspace(0.5 / number, 0.5, shells)])
+    """(2, shells): the rows of the periodic table filled in turn, at widths in geometric steps."""
+    counts = np.diff([*NOBLE_GASES[:shells], number])
+    return np.array([counts, np.geomspace(_OUTERMOST_WIDTH / number, _OUTERMOST_WIDTH, shells)])
 
 
 def _warn_of_false_mergers(
-    system: System, by_atom: list[Array], radial: Array, notes: Notes
+    system: System, shells: list[Array], electrons: Array, notes: Notes
 ) -> None:
-    """Shells of one width cannot part again. That is the true solution for K+, which has no
-    electrons for a fourth shell; it is a false one if a fresh start fits the atom better."""
+    """Warn where two shells have merged, although a fresh start fits the atom better.
 
-    def fit_quality(shells: Sequence[Array], electrons: Array) -> float:
-        """What MBIS maximises: the integral of the atom's density times ln of its pro-atom."""
-        return float(electrons @ np.log(_shells(shells[0], shells[1], _NODES).sum(axis=0)))
-
+    Shells of one width cannot part again. That is the true solution only for an ion such as K+,
+    which has no electrons for its last shell.
+    """
     doubtful = []
-    for atom, (counts, widths) in enumerate(by_atom):
+    for atom, (counts, widths) in enumerate(shells):
         filled = np.sort(widths[counts > _WORTH_A_WARNING])
         if (filled[1:] < _SAME_WIDTH * filled[:-1]).any():
-            start = _first_guess(system.numbers[atom], len(counts))
-            fresh = [part[0] for part in _fitted(start[:1], start[1:], radial[atom, None])]
-            gain = fit_quality(fresh, radial[atom]) - fit_quality((counts, widths), radial[atom])
-            doubtful += [system.name(atom)] * (gain > _BETTER_FIT)
+            start, own = _first_guess(system.numbers[atom], len(counts)), electrons[atom]
+            (fresh_counts,), (fresh_widths,) = fitted_shells(start[:1], start[1:], own[None])
+            gain = fit_quality(fresh_counts, fresh_widths, own) - fit_quality(counts, widths, own)
+            if gain > _BETTER_FIT:
+                doubtful.append(system.name(atom))
     if doubtful:
         notes.warnings.append(
             f"Two MBIS shells have merged on {', '.join(doubtful[:10])}. That is a false solution, "
@@ -157,18 +155,26 @@ def _warn_of_false_mergers(
         )
 
 
-def _described(system: System, by_atom: list[Array], notes: Notes) -> dict[str, Array]:
-    width, core = np.full((2, len(system)), np.nan)
-    nuclei, diffuse = system.nuclear_charges, []
-    for atom in np.flatnonzero(~system.ghosts).tolist():
-        counts, widths = by_atom[atom][:, np.argsort(by_atom[atom][1])]
-        outer = np.flatnonzero(counts >= min(_OCCUPIED, counts.max()))[-1]
-        width[atom], core[atom] = widths[outer], nuclei[atom] - counts[:outer].sum()
-        filled = widths[counts > _WORTH_A_WARNING]
-        diffuse += [system.name(atom)] * bool((filled > _WIDEST_IN_A_CELL).any())
+def _warn_of_diffuse_shells(system: System, shells: list[Array], notes: Notes) -> None:
+    """In an ionic crystal a cation's outer shell can spread without end."""
+    diffuse = [
+        system.name(atom)
+        for atom, (counts, widths) in enumerate(shells)
+        if (widths[counts > _WORTH_A_WARNING] > _WIDEST_IN_A_CELL).any()
+    ]
     if diffuse and system.cell is not None:
         notes.warnings.append(
             f"The outer MBIS shell of {', '.join(diffuse[:10])} is diffuse and spreads over the "
             "crystal, so the charges are not well defined (0.3 e in MgO). Use `ddec6` or `bader`."
         )
-    return {"valence_width": width, "core_charge": core}
+
+
+def _valence_columns(system: System, shells: list[Array]) -> Table:
+    """The width of the outermost occupied shell, and Z less the shells inside it."""
+    width, core_charge = np.full((2, len(system)), np.nan)
+    for atom in np.flatnonzero(~system.ghosts).tolist():
+        counts, widths = shells[atom][:, np.argsort(shells[atom][1])]
+        outer = np.flatnonzero(counts >= min(_OCCUPIED, counts.max()))[-1]
+        width[atom] = widths[outer]
+        core_charge[atom] = system.nuclear_charges[atom] - counts[:outer].sum()
+    return {"valence_width": width, "core_charge": core_charge}

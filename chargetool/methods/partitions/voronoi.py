@@ -5,11 +5,12 @@ from __future__ import annotations
 from dataclasses import replace
 
 from chargetool.methods.partitions.cells import CellPartition
-from chargetool.methods.partitions.interface import partition_result
+from chargetool.methods.partitions.results import partition_result
 from chargetool.methods.results import Fragments
 from chargetool.model.result import Result
 from chargetool.model.run import Run
 from chargetool.model.system import ByAtom
+from chargetool.quantities.densities.options import DensityOptions
 
 
 def voronoi(
@@ -34,9 +35,10 @@ def voronoi(
         from chargetool.methods.partitions.deformation import DeformationCells
 
         partition = DeformationCells(order, radii, scheme)
-    result = partition_result(
-        "voronoi", partition, run, periodic, spin_density, valence, charge, fragments
+    options = DensityOptions(
+        periodic=periodic, spin_density=spin_density, valence=valence, charge=charge
     )
+    result = partition_result("voronoi", partition, run, options, fragments)
     if deformation or radii != "none" or len(set(result.system.symbols)) == 1:
         return result
     remark = "Cells ignore atomic size (O in water comes out positive); try --radii bragg."

@@ -33,6 +33,12 @@ class Cells:
     radii: Array | None = None  # (atoms,) for the size adjustment; NaN: none for that atom
     lattice: Array | None = None  # (3, 3)
 
+    def same_shapes(self, other: Cells) -> bool:
+        """Whether the two, around the same centres, have the same weights."""
+        if self.radii is None or other.radii is None:
+            return self.order == other.order and self.radii is other.radii
+        return self.order == other.order and np.array_equal(self.radii, other.radii, equal_nan=True)
+
     def adjustment(self, own: Array, other: Array) -> Array | None:
         """a_ij for atom indices that broadcast against each other."""
         if self.radii is None:

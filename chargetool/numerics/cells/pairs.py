@@ -37,7 +37,7 @@ class Pairs(ABC):
     ) -> None:
         """`near(atom)` gives the indices and distances of the points within its reach."""
         self.reach, self.radii = reach, width * (np.arange(int(reach.max() / width) + 2) + 0.5)
-        bins = len(self.radii)
+        self.width, bins = width, len(self.radii)
         require_memory(
             11 * expected + 60 * len(reach) * bins, f"{expected:.2g} pairs of points and atoms"
         )

@@ -17,10 +17,9 @@ import numpy as np
 from chargetool.arrays import Array
 from chargetool.numerics.cells import sphere_mesh
 from chargetool.numerics.cells.ascent import Ascent, Gradient
+from chargetool.numerics.cells.maxima import EQUALLY_NEAR
 from chargetool.numerics.lattices.images import distances
 from chargetool.runtime import tracked
-
-_TIE = 1e-3  # bohr; atoms whose distances from a maximum agree so well share it
 
 _NODES = 24  # Gauss points in log r, on each piece of a ray
 _SCAN_RATIO = 1.1  # between the radii at which a ray is first looked at
@@ -86,7 +85,7 @@ class RayTracer:
     def shares(self) -> Array:
         """(maxima, atoms): how the maxima found so far are shared out."""
         apart = distances(self.ascent.maxima, self._nuclei)
-        nearest = apart <= apart.min(axis=1, keepdims=True) + _TIE
+        nearest = apart <= apart.min(axis=1, keepdims=True) + EQUALLY_NEAR
         return nearest / nearest.sum(axis=1, keepdims=True)
 
     def basins(self, directions: Array, solid_angles: Array) -> Iterator[Pieces]:

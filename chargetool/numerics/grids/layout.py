@@ -18,6 +18,11 @@ class GridLayout:
     steps: Array  # (3, 3) bohr, one axis a row
     periodic: bool
 
+    @property
+    def voxel(self) -> float:
+        """The volume of one point, in bohr^3."""
+        return float(abs(np.linalg.det(self.steps)))
+
     def positions(self, indices: Array) -> Array:
         """(..., 3) in bohr, of the points (i, j, k)."""
         return self.origin + indices @ self.steps

@@ -15,11 +15,11 @@ from chargetool.numerics.atoms.configurations import Configuration, ground_state
 from chargetool.numerics.atoms.solver import solve_atom
 from chargetool.numerics.atoms.spherical import RadialDensity
 from chargetool.quantities.atoms.free_atoms import neutral_atom
-from chargetool.quantities.densities.paired import SHELL_WIDTH
+from chargetool.quantities.atoms.shells import RADII, VOLUMES
 
-RADII = SHELL_WIDTH * (np.arange(100) + 0.5)
-VOLUMES = 4 * np.pi / 3 * np.diff((SHELL_WIDTH * np.arange(101)) ** 3)
-FLOOR = 1e-16
+FLOOR = 1e-16  # e/bohr^3, of a table
+_SPHERE_SETTLED, _MOST_SPHERES = 0.005, 12  # bohr; trials for an anion's sphere
+_NESTING_ROUNDS = 100
 # Their ions match Chargemol's poorly or were not compared, and no compound was measured.
 UNVERIFIED = frozenset((59, 61, 62, 63, *range(65, 70), *range(89, 119)))
 
@@ -45,6 +45,7 @@ _KEEP_A_6S_ELECTRON = ("Hf", "Os")  # at charge 2
 
 
 def _configuration(number: int, charge: int) -> Configuration:
+    """The ion's ground state, but for the exceptions above."""
     found, symbol = ground_state(number, charge), chemical_symbols[number]
     row = 4 + (number > atomic_numbers["Kr"]) + (number > atomic_numbers["Xe"])
     s, d = (row, 0), (row - 1, 2)
@@ -61,7 +62,7 @@ def _configuration(number: int, charge: int) -> Configuration:
 
 
 def _cation(number: int, charge: int) -> RadialDensity:
-    """The sphere lies at the mean radius of the electrons that were taken from the neutral atom."""
+    """A cation or neutral atom. Its sphere lies at the mean radius of the electrons it has lost."""
     neutral, whole, left = neutral_atom(number), ground_state(number), ground_state(number, charge)
     if not charge and _configuration(number, 0) == whole:
         return neutral.density
@@ -72,36 +73,43 @@ def _cation(number: int, charge: int) -> RadialDensity:
 
 
 def _anion(number: int, charge: int) -> RadialDensity:
-    """The sphere has half the extra electrons outside it, which minimises the energy."""
+    """An anion. Its sphere has half the extra electrons outside, which minimises the energy."""
 
     def radius_with(density: RadialDensity, outside: float) -> float:
+        """The radius that has so many electrons beyond it."""
         electrons = (density.values * density.volumes)[::-1]
         return float(np.interp(outside, np.cumsum(electrons) - electrons / 2, density.r[::-1]))
 
-    radius, last, atom = radius_with(neutral_atom(number).density, 0.5) + 1, None, None
-    for _ in range(12):
+    # One plain step, then secant steps of at most a bohr.
+    radius, atom = radius_with(neutral_atom(number).density, 0.5) + 1, None
+    last_radius = last_miss = 0.0
+    for trial in range(_MOST_SPHERES):
         atom = solve_atom(number, ground_state(number, charge), sphere=(charge, radius), start=atom)
         miss = radius_with(atom.density, -charge / 2) - radius
-        if abs(miss) < 0.005:
+        if abs(miss) < _SPHERE_SETTLED:
             break
-        step = miss if last is None else miss * (radius - last[0]) / (last[1] - miss)
-        last, radius = (radius, miss), radius + min(max(step, -1), 1)
+        step = miss * (radius - last_radius) / (last_miss - miss) if trial else miss
+        last_radius, last_miss, radius = radius, miss, radius + min(max(step, -1), 1)
     assert atom is not None
     return atom.density
 
 
 def with_count(table: Array, electrons: float) -> Array:
-    """The first shell takes what the samples miss of the peak."""
+    """A table that holds so many electrons: its first shell takes what it misses of the peak."""
     return np.append((electrons - table[1:] @ VOLUMES[1:]) / VOLUMES[0], table[1:])
 
 
 def _falling(table: Array) -> Array:
+    """With each value raised to the largest one outside it."""
     return np.maximum.accumulate(table[::-1])[::-1]
 
 
 @cache
 def reference_ion(number: int, charge: int) -> Array:
-    """An ion lies wholly above or below the next one towards neutral, by an amount that falls."""
+    """(shells,): an ion's density, which falls outwards.
+
+    It lies wholly above or below the next ion towards neutral, by an amount that falls too.
+    """
     if (electrons := number - charge) <= 0:
         return np.zeros(len(RADII))
     density = _anion(number, charge) if charge < 0 else _cation(number, charge)
@@ -109,7 +117,7 @@ def reference_ion(number: int, charge: int) -> Array:
     table *= electrons / (table @ VOLUMES)
     if sign := int(np.sign(charge)):
         nearer = reference_ion(number, charge - sign)
-        for _ in range(100):
+        for _ in range(_NESTING_ROUNDS):
             table = nearer - sign * _falling(np.maximum(sign * (nearer - table), 0))
             table *= electrons / (table @ VOLUMES)
     return np.maximum(table, FLOOR)

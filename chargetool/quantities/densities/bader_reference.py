@@ -17,8 +17,8 @@ from chargetool.model.grid import Grid
 from chargetool.model.notes import Notes
 from chargetool.model.run import ALL_ELECTRON, DENSITY, STRUCTURE, Run
 from chargetool.quantities.densities.checked_grid import companion_values
+from chargetool.quantities.densities.on_grid import GridDensity
 from chargetool.quantities.densities.placement import on_spheres
-from chargetool.quantities.densities.prepared import GridSpace
 
 if TYPE_CHECKING:
     from chargetool.quantities.densities.restoration import Addition
@@ -39,22 +39,22 @@ class Reference:
     additions: list[Addition] = field(default_factory=list)
 
 
-def given_reference(space: GridSpace, runs: Sequence[Run], notes: Notes) -> Reference:
+def given_reference(density: GridDensity, runs: Sequence[Run], notes: Notes) -> Reference:
     """The sum of the runs' grids."""
-    source, one_period = space.run.get(DENSITY), tuple(map(slice, space.grid.values.shape))
-    total = np.zeros(space.grid.values.shape)
+    source, one_period = density.run.get(DENSITY), tuple(map(slice, density.grid.values.shape))
+    total = np.zeros(density.grid.values.shape)
     for run in runs:
         total += companion_values(source, run)[one_period]
         other = run.get(STRUCTURE)
-        if len(other) == len(space.system) and not space.system.same_places(other):
+        if len(other) == len(density.system) and not density.system.same_places(other):
             raise InputError(
                 "its atoms are not those of the density", "Use one run's files.", run.name
             )
     names = " + ".join(run.name for run in runs)
-    _require_valence_electrons(space.grid, total, names)
+    _require_valence_electrons(density.grid, total, names)
     if noise := _noise_in(total):
         notes.warnings.append(f"The basins mean nothing if the reference is a density: {noise}.")
-    _warn_if_coreless(space.grid, total, notes)
+    _warn_if_coreless(density.grid, total, notes)
     return Reference(names, f"basins of {names}", total)
 
 
@@ -96,9 +96,9 @@ def _warn_if_coreless(grid: Grid, reference: Array, notes: Notes) -> None:
         )
 
 
-def found_reference(space: GridSpace, notes: Notes) -> Reference:
+def found_reference(density: GridDensity, notes: Notes) -> Reference:
     """The run's all-electron density if it has a sound one; else one that is built here."""
-    grid, run = space.grid, space.run
+    grid, run = density.grid, density.run
     if run.has(ALL_ELECTRON) and not grid.cusps and (stored := _stored_reference(run, grid, notes)):
         return stored
     if not grid.system.valence_known:

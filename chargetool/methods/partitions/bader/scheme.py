@@ -5,22 +5,20 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
-from chargetool.arrays import Array
 from chargetool.errors import OptionError
-from chargetool.methods.partitions.bader.on_grid import grid_basins
-from chargetool.methods.partitions.interface import Partition, Shares, partition_result
+from chargetool.methods.partitions.bader.on_grid import GridBasins
+from chargetool.methods.partitions.interface import Partition, Solution
+from chargetool.methods.partitions.results import partition_result
 from chargetool.methods.results import Fragments
 from chargetool.model.notes import Notes
 from chargetool.model.result import Result
 from chargetool.model.run import AUGMENTED, Run
 from chargetool.model.system import ByAtom
 from chargetool.quantities.densities import bader_reference
-from chargetool.quantities.densities.prepared import GridSpace, PointFields
-
-if TYPE_CHECKING:
-    from chargetool.quantities.densities.molecule import MolecularSpace
+from chargetool.quantities.densities.interface import Density
+from chargetool.quantities.densities.on_grid import GridDensity
+from chargetool.quantities.densities.options import DensityOptions
 
 
 def bader(
@@ -40,9 +38,10 @@ def bader(
     `reference` is "self", or runs whose grids add up to the density that defines the basins.
     """
     partition = Bader([reference] if isinstance(reference, Run) else reference, vacuum, refine)
-    return partition_result(
-        "bader", partition, run, periodic, spin_density, valence, charge, fragments
+    options = DensityOptions(
+        periodic=periodic, spin_density=spin_density, valence=valence, charge=charge
     )
+    return partition_result("bader", partition, run, options, fragments)
 
 
 def require_input(run: Run, method: str) -> None:
@@ -55,6 +54,7 @@ class Bader(Partition):
     reference: Sequence[Run] | str | None = None
     vacuum: float | None = None
     refine: int | None = None
+    for_energies: bool = False  # an electron at a surface is then worth several hartree
 
     def __post_init__(self) -> None:
         if isinstance(self.reference, str) and self.reference != "self":
@@ -70,22 +70,28 @@ class Bader(Partition):
     def needs_own_box(self) -> bool:
         return bool(self.reference) and self.reference != "self"
 
-    def _on_grid(self, space: GridSpace, notes: Notes, fields: Sequence[Array]) -> Shares:
-        space.grid.require_whole("Bader's basins")
-        space.samples.clear()
-        if isinstance(self.reference, str):
-            reference = bader_reference.own_reference(space.grid)
-        elif self.reference:
-            reference = bader_reference.given_reference(space, self.reference, notes)
-        else:
-            reference = bader_reference.found_reference(space, notes)
-        return grid_basins(space, reference, fields, self.vacuum, self.refine, notes)
-
-    def _on_molecule(
-        self, space: MolecularSpace, notes: Notes, fields: PointFields | None
-    ) -> Shares:
-        from chargetool.methods.partitions.bader.by_rays import molecule_basins
+    def solve(self, density: Density, notes: Notes) -> Solution:
+        """By weights on a grid; by rays around a wavefunction, whose gradient is exact."""
+        if isinstance(density, GridDensity):
+            density.grid.require_whole("Bader's basins")
+            density.free_pairs()
+            reference = self._reference_for(density, notes)
+            return GridBasins(density, reference, notes, vacuum=self.vacuum, refine=self.refine)
+        from chargetool.methods.partitions.bader.by_rays import RayBasins
 
         if self.needs_own_box or self.refine:
             raise OptionError("--reference files and --refine go with a grid", "Drop them.")
-        return molecule_basins(space, fields, self.reference == "self", self.vacuum, notes)
+        return RayBasins(
+            density,
+            notes,
+            with_cores=self.reference != "self",
+            vacuum=self.vacuum,
+            for_energies=self.for_energies,
+        )
+
+    def _reference_for(self, density: GridDensity, notes: Notes) -> bader_reference.Reference:
+        if isinstance(self.reference, str):
+            return bader_reference.own_reference(density.grid)
+        if self.reference:
+            return bader_reference.given_reference(density, self.reference, notes)
+        return bader_reference.found_reference(density, notes)

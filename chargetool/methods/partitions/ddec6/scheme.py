@@ -1,42 +1,50 @@
 """DDEC6 charges (Manz and Gabaldon Limas, RSC Adv. 6, 47771), in its seven fixed steps.
 
-Pro-atoms p are tables of 100 shells. With P their sum, w = p / P and u = rho / P; <x> is the mean
-over one shell.
+    1, 2   find the charges of the reference ions
+    3      condition those ions to the material
+    4-6    refine the pro-atoms, with bounds on how fast a buried tail may fall
+    7      divide once more. The method ends here by definition, with the charges still moving.
+
+Pro-atoms p are tables (atoms, shells). With P their sum and rho the density with its cores,
+w = p / P and u = rho / P. <x> is the mean of x over one shell of one atom.
 """
 
 from __future__ import annotations
 
-from itertools import count
-
 import numpy as np
 
 from chargetool.arrays import Array
-from chargetool.methods.partitions.ddec6.shells import Shells, on_bins
-from chargetool.methods.partitions.ddec6.spin import spin_moments
-from chargetool.methods.partitions.hirshfeld import mixed_ions
-from chargetool.methods.partitions.interface import partition_result
-from chargetool.methods.partitions.stockholder import (
-    MOST_STEPS,
-    SETTLED,
-    Division,
-    Sharing,
-    Stockholder,
+from chargetool.methods.partitions.ddec6.constraints import (
+    capped,
+    with_raised_tails,
+    without_negative_populations,
 )
+from chargetool.methods.partitions.ddec6.shells import ShellMeans, on_bins
+from chargetool.methods.partitions.ddec6.spin import spin_moments
+from chargetool.methods.partitions.interface import Partition
+from chargetool.methods.partitions.results import partition_result
+from chargetool.methods.partitions.stockholder import Divider, Division, ProAtomSolution
 from chargetool.methods.results import Fragments
 from chargetool.model.notes import Notes
 from chargetool.model.result import Result
 from chargetool.model.run import Run
-from chargetool.model.system import ByAtom
-from chargetool.quantities.atoms.ddec_ions import (
-    FLOOR,
-    RADII,
-    UNVERIFIED,
-    VOLUMES,
-    reference_ion,
-    with_count,
-)
-from chargetool.quantities.densities.paired import SHELL_WIDTH, Samples
+from chargetool.model.system import ByAtom, System
+from chargetool.quantities.atoms.ddec_ions import FLOOR, UNVERIFIED, reference_ion, with_count
+from chargetool.quantities.atoms.free_atoms import mixed_ions
+from chargetool.quantities.atoms.shells import CUTOFF_RADIUS, RADII, VOLUMES
+from chargetool.quantities.densities.interface import Density, Resolution
+from chargetool.quantities.densities.options import DensityOptions
+from chargetool.quantities.densities.paired import PairedSamples
 from chargetool.runtime import report_progress
+
+_CHARGE_STEPS, _REFINING_STEPS = 2, 3
+_DIVISIONS = 2 * _CHARGE_STEPS + 2 + _REFINING_STEPS  # for the progress
+_SLOWEST_DECAY = 1.75  # per bohr, of a tail that is wholly buried
+_UNWEIGHTED = 1 / 5  # times <w>: the weight of the plain mean in a refined pro-atom
+_LEAST_SHARE = 1e-4  # of an ion in a pro-atom
+# Tables are float32 on the points. p^4 stays within that if it is scaled, and a faint p dropped.
+_FOURTH_POWER_SCALE, _FAINT = 1e10, 1e-10
+_LEAST_TOTAL, _LEAST_SQUARED_TOTAL = 1e-20, 1e-15  # of P, where it divides once, and twice
 
 
 def ddec6(
@@ -49,156 +57,140 @@ def ddec6(
     fragments: Fragments | None = None,
 ) -> Result:
     """DDEC6 charges, dipoles and spin moments, with the options of `chargetool ddec6`."""
-    return partition_result(
-        "ddec6", Ddec6(), run, periodic, spin_density, valence, charge, fragments
+    options = DensityOptions(
+        periodic=periodic, spin_density=spin_density, valence=valence, charge=charge
     )
+    return partition_result("ddec6", Ddec6(), run, options, fragments)
 
 
-def _capped(tables: Array, decay: Array) -> Array:
-    """t + phi sqrt(t), cut to fall at least as exp(-decay r); phi keeps the electrons."""
-    envelope = np.exp(-SHELL_WIDTH * (np.cumsum(decay, axis=1) - decay[:, :1]))
-    roots, electrons = np.sqrt(tables), tables @ VOLUMES
+class Ddec6(Partition):
+    def solve(self, density: Density, notes: Notes) -> ProAtomSolution:
+        paired = density.paired(Resolution.COARSE, notes, reach=CUTOFF_RADIUS)
+        _describe_ions(density.system, notes)
+        steps = _Steps(Divider(paired, _core_tables(paired)))
 
-    def cut(phi: Array) -> Array:
-        return np.minimum.accumulate((tables + phi[:, None] * roots) / envelope, axis=1) * envelope
-
-    low, high = np.zeros(len(tables)), np.full(len(tables), 1e-3)
-    for _ in range(20):
-        if not (short := cut(high) @ VOLUMES < electrons).any():
-            break
-        high[short] *= 4
-    for _ in range(30):
-        short = cut(middle := (low + high) / 2) @ VOLUMES < electrons
-        low, high = np.where(short, middle, low), np.where(short, high, middle)
-    return cut(high)
-
-
-def _raised(tables: Array, buried: Array) -> Array:
-    """No buried tail falls faster than exp(-2.5 r / b)."""
-    least = np.exp(-2.5 * SHELL_WIDTH / np.maximum(buried, 0.025)) * (buried > 0.025)
-    raised = tables.copy()
-    for k in range(1, len(RADII)):
-        np.maximum(raised[:, k], raised[:, k - 1] * least[:, k], out=raised[:, k])
-    return raised
+        charges = steps.reference_charges()
+        pro_atoms = steps.conditioned_ions(charges)
+        division = steps.divide(pro_atoms)
+        buried = steps.buried_shares(division)
+        for _ in range(_REFINING_STEPS):
+            pro_atoms = steps.refined(pro_atoms, division, buried)
+            division = steps.divide(pro_atoms)
+            division, factors = without_negative_populations(steps.divider, division, notes)
+            pro_atoms *= factors[:, None]
+        return _Ddec6Solution(density, steps, division, notes)
 
 
-class Ddec6(Stockholder):
-    reach = len(RADII) * SHELL_WIDTH
+class _Steps:
+    """The steps, on one density."""
 
-    def _solve(self, samples: Samples, notes: Notes) -> tuple[Sharing, Division, dict[str, Array]]:
-        system, radii = samples.system, samples.pairs.radii
-        _describe(samples, notes)
-        cores = None
-        if samples.grid is not None:  # the true core in the bins would make a nucleus's point count
-            own = {
-                c: with_count(c(RADII), c.moment()) if c else 0 * RADII for c in set(samples.cores)
-            }
-            cores = on_bins(np.array([own[core] for core in samples.cores]), radii)
-        sharing = Sharing(samples, cores)
-        self._shells = shells = Shells.of(sharing)
-        done = count(1)
+    def __init__(self, divider: Divider) -> None:
+        self.divider, self.shells = divider, ShellMeans.around_atoms(divider)
+        self._divisions = 0
 
-        def divide(tables: Array) -> Division:
-            report_progress("partitioning", next(done), 9)
-            return sharing.divide(tables)
+    def reference_charges(self) -> Array:
+        """Steps 1 and 2: a third of the stockholder charge, and two thirds of the localised one.
 
-        def binned(atoms: Array) -> Array:
-            return on_bins(np.maximum(atoms, FLOOR), radii) * samples.inside
+        The localised weights are p^4 / sum of p^4. Both start from the last step's ions.
+        """
+        divider, charges = self.divider, np.zeros(len(self.divider.system))
+        for _ in range(_CHARGE_STEPS):
+            ions = self._on_bins(self._reference_ions(charges))
+            localising = np.square(np.square(ions * (ions > _FAINT), dtype=float))
+            stockholder = divider.charges(self._divide_bins(ions))
+            localised = divider.charges(self._divide_bins(_FOURTH_POWER_SCALE * localising))
+            charges = (stockholder + 2 * localised) / 3
+        return charges
 
-        def total_at_shells(division: Division) -> Array:
-            same = shells.pairs is sharing.pairs
-            return np.maximum(
-                division.total if same else shells.pairs.spread(division.tables), 1e-20
-            )
+    def conditioned_ions(self, charges: Array) -> Array:
+        """Step 3: p <u>, scaled to the reference ion's electrons, and made to fall outwards."""
+        ions = np.maximum(self._reference_ions(charges), FLOOR)
+        division, nuclei = self.divide(ions), self.divider.system.nuclear_charges
+        scale = (nuclei - charges) / np.maximum(nuclei - self.divider.charges(division), 1e-8)
+        mean_u = self.shells.mean(self.shells.density / self._total(division))
+        return capped(np.maximum(ions * mean_u * scale[:, None], FLOOR), np.zeros_like(ions))
 
-        def reference_ions(charges: Array) -> Array:
-            """A pseudo-hydrogen gets the ion of hydrogen that has as many electrons."""
-            elements = system.numbers * ~system.ghosts
-            as_elements = charges + elements - system.nuclear_charges
-            return mixed_ions(elements, as_elements, reference_ion, 1e-4)
+    def buried_shares(self, division: Division) -> Array:
+        """b = 1 - (<sqrt w> / <1 / sqrt w>)^2: 0 where an atom is alone, 1 inside another."""
+        root_p = np.sqrt(np.maximum(division.pro_atoms, FLOOR))
+        root_total = np.sqrt(self._total(division))
+        mean_root = self.shells.mean(1 / root_total, root_p)
+        mean_inverse_root = np.maximum(self.shells.mean(root_total, 1 / root_p), 1e-30)
+        return np.clip(1 - (mean_root / mean_inverse_root) ** 2, 0, 1)
 
-        charges = np.zeros(len(system))
-        for _ in range(2):
-            tables = binned(reference_ions(charges))
-            # The factor keeps p^4 within float32.
-            localised = 1e10 * np.square(np.square(tables * (tables > 1e-10), dtype=float))
-            charges = (sharing.charges(divide(tables)) + 2 * sharing.charges(divide(localised))) / 3
+    def refined(self, pro_atoms: Array, division: Division, buried: Array) -> Array:
+        """Steps 4 to 6: a mean of the atom's density that favours where it meets its neighbours,
 
-        atoms = np.maximum(reference_ions(charges), FLOOR)
-        division = divide(binned(atoms))
-        nuclei = system.nuclear_charges
-        scale = (nuclei - charges) / np.maximum(nuclei - sharing.charges(division), 1e-8)
-        target = atoms * shells.mean(shells.density / total_at_shells(division)) * scale[:, None]
-        atoms = _capped(np.maximum(target, FLOOR), np.zeros_like(atoms))
+            p (<u> - <w u> + <w> <u> / 5) / (1 - <w> + <w> / 5),
 
-        division = divide(binned(atoms))
-        roots, root_total = (
-            np.sqrt(np.maximum(division.tables, FLOOR)),
-            np.sqrt(total_at_shells(division)),
-        )
-        spread = np.maximum(shells.mean(root_total, 1 / roots), 1e-30)
-        buried = np.clip(1 - (shells.mean(1 / root_total, roots) / spread) ** 2, 0, 1)
-        for _ in range(3):
-            total = total_at_shells(division)
-            u = shells.density / total
-            mean_u, mean_w = shells.mean(u), shells.mean(1 / total, division.tables)
-            mean_wu = shells.mean(u / np.maximum(total, 1e-15), division.tables)
-            target = (
-                atoms * (mean_u - mean_wu + mean_w * mean_u / 5) / (1 - 0.8 * np.minimum(mean_w, 1))
-            )
-            target = np.maximum(target, FLOOR)
-            atoms = _raised(_capped(target, 1.75 * buried), buried)
-            atoms *= (target @ VOLUMES / (atoms @ VOLUMES))[:, None]
-            division, factors = _without_negative_populations(sharing, divide(binned(atoms)), notes)
-            atoms *= factors[:, None]
-        return sharing, division, {}
+        with its tail held between two rates of decay, and its electrons kept.
+        """
+        mean, total = self.shells.mean, self._total(division)
+        u = self.shells.density / total
+        mean_u, mean_w = mean(u), mean(1 / total, division.pro_atoms)
+        mean_wu = mean(u / np.maximum(total, _LEAST_SQUARED_TOTAL), division.pro_atoms)
+        weighted = mean_u - mean_wu + _UNWEIGHTED * mean_w * mean_u
+        weight = 1 - (1 - _UNWEIGHTED) * np.minimum(mean_w, 1)
+        target = np.maximum(pro_atoms * weighted / weight, FLOOR)
+        bounded = with_raised_tails(capped(target, _SLOWEST_DECAY * buried), buried)
+        return bounded * (target @ VOLUMES / (bounded @ VOLUMES))[:, None]
 
-    def _spins(self, sharing: Sharing, division: Division, notes: Notes) -> list[Array]:
-        if self._shells.spin is not None:
-            return [spin_moments(sharing, division, self._shells)]
-        if len(sharing.samples.densities) > 1:
+    def divide(self, pro_atoms: Array) -> Division:
+        return self._divide_bins(self._on_bins(pro_atoms))
+
+    def _divide_bins(self, tables: Array) -> Division:
+        self._divisions += 1
+        report_progress("partitioning", self._divisions, _DIVISIONS)
+        return self.divider.divide(tables)
+
+    def _on_bins(self, pro_atoms: Array) -> Array:
+        radii, inside = self.divider.pairs.radii, self.divider.paired.inside
+        return on_bins(np.maximum(pro_atoms, FLOOR), radii) * inside
+
+    def _total(self, division: Division) -> Array:
+        """P at the points that the means are taken over."""
+        pairs = self.shells.pairs
+        total = division.total if pairs is self.divider.pairs else pairs.spread(division.pro_atoms)
+        return np.maximum(total, _LEAST_TOTAL)
+
+    def _reference_ions(self, charges: Array) -> Array:
+        """Of these charges. A pseudo-hydrogen gets the ion of hydrogen with as many electrons."""
+        system = self.divider.system
+        elements = system.numbers * ~system.ghosts
+        as_elements = charges + elements - system.nuclear_charges
+        return mixed_ions(elements, as_elements, reference_ion, _LEAST_SHARE)
+
+
+class _Ddec6Solution(ProAtomSolution):
+    """Collinear spins have weights of their own."""
+
+    def __init__(self, density: Density, steps: _Steps, division: Division, notes: Notes) -> None:
+        super().__init__(density, steps.divider, division, notes)
+        self._shells = steps.shells
+        if self._shells.spin is None and len(steps.divider.paired.densities) > 1:
             notes.settings["moments"] = "shared by the weights of the charges"
             notes.remarks.append(
                 "Noncollinear moments are shared by the charges' weights; they are not DDEC6's own."
             )
-        return super()._spins(sharing, division, notes)
+
+    def spins(self) -> list[Array]:
+        if self._shells.spin is None:
+            return super().spins()
+        return [spin_moments(self.divider, self.division, self._shells)]
 
 
-def _without_negative_populations(
-    sharing: Sharing, division: Division, notes: Notes
-) -> tuple[Division, Array]:
-    """Pro-atoms of atoms that would have fewer than no valence electrons are scaled up."""
-    tables, factors = division.tables, np.ones(len(division.tables))
-    if division.populations.min() >= -SETTLED:
-        return division, factors
-    changes = [np.inf]
-    while max(changes[-2:]) > SETTLED and len(changes) <= MOST_STEPS:
-        p, gather = division.tables, sharing.pairs.gather
-        # The integral of w (1 - w) rho
-        response = (
-            p
-            * (
-                gather(division.ratio)
-                - p * gather(division.ratio / np.maximum(division.total, 1e-15))
-            )
-        ).sum(axis=1)
-        step = np.clip(-division.populations / np.maximum(response, 1e-7), -50, 5)
-        factors = np.where(response < 1e-7, 1, np.maximum(1, factors * np.exp(step)))
-        last, division = division.populations, sharing.divide(tables * factors[:, None])
-        changes.append(np.abs(division.populations - last).max())
-    if len(changes) > MOST_STEPS:
-        notes.limit(
-            "convergence",
-            max(changes[-2:]),
-            SETTLED,
-            "A population stays negative; check --valence.",
-            "e",
-        )
-    return division, factors
+def _core_tables(paired: PairedSamples) -> Array | None:
+    """On a grid the cores are tables of shells too: a true one would tower at a nucleus's point."""
+    if paired.anywhere is not None:
+        return None
+    by_core = {
+        core: with_count(core(RADII), core.moment()) if core else 0 * RADII
+        for core in set(paired.cores)
+    }
+    return on_bins(np.array([by_core[core] for core in paired.cores]), paired.pairs.radii)
 
 
-def _describe(samples: Samples, notes: Notes) -> None:
-    system = samples.system
+def _describe_ions(system: System, notes: Notes) -> None:
     notes.settings["reference_ions"] = "chargetool's own, partly fitted to Chargemol's"
     notes.treatment.append("our own reference ions, not Chargemol's")
     present = zip(system.symbols, system.numbers.tolist(), system.ghosts)
