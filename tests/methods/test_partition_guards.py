@@ -13,6 +13,7 @@ from chargetool.model.run import DENSITY
 from chargetool.model.system import System
 from chargetool.numerics.atoms.slater_shells import NODES, fitted_shells, shell_densities
 from chargetool.numerics.lattices.images import distances
+from chargetool.quantities.atoms import free_atoms
 from chargetool.quantities.atoms.cores import missing_cores
 from chargetool.quantities.densities import on_grid
 from tests.methods.model_runs import CELL, VALENCE, grid_run, water_crystal

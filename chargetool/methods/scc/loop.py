@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from chargetool.arrays import Array
-from chargetool.errors import ConvergenceError, InputError
+from chargetool.errors import ConvergenceError, InputError, OptionError
 from chargetool.methods.populations.orbital_sums import orbital_sums
 from chargetool.model import orbitals as local
 from chargetool.model.system import System
@@ -17,6 +17,7 @@ from chargetool.numerics.algebra.mixing import Anderson
 from chargetool.numerics.algebra.occupations import fill
 from chargetool.quantities.orbitals.bases import OrbitalBasis
 from chargetool.runtime import report_progress
+from chargetool.units import BOLTZMANN
 
 
 class KPoint:
@@ -35,14 +36,19 @@ class KPoint:
         self._reduced = self._inverse @ h0 @ self._inverse.conj().T
 
     def solve(self, shifts: Array) -> tuple[Array, Array]:
-        """Energies and states for a potential on each orbital."""
+        """Energies and states for a potential v on each orbital.
+
+        L^-1 H L^-H = L^-1 H0 L^-H + (X + X^H), with X = L^-1 (v / 2) L.
+        """
         half = (self._inverse * (shifts / 2)) @ self._factor
         energies, vectors = np.linalg.eigh(self._reduced + half + half.conj().T)
         return energies, self._inverse.conj().T @ vectors
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
+class SelfConsistent:
+    """The states and charges at which the loop has stopped."""
+
     kpoints: list[KPoint]
     channels: list[local.Channel]  # one for each k-point
     orbitals: local.LocalOrbitals
@@ -54,10 +60,26 @@ class Solution:
 
 @dataclass(frozen=True)
 class Loop:
-    kt: float
-    tolerance: float
+    """The options of the iteration."""
+
+    temperature: float  # kelvin
+    tolerance: float  # e
     max_iterations: int
     mixing: float
+
+    def __post_init__(self) -> None:
+        for option, valid, allowed in (
+            ("--temperature", 0 <= self.temperature <= 1e6, "0 to 1e6 kelvin"),
+            ("--tolerance", 0 < self.tolerance < 1, "a number between 0 and 1"),
+            ("--max-iterations", self.max_iterations >= 1, "1 or more"),
+            ("--mixing", 0 < self.mixing <= 1, "a number above 0, up to 1"),
+        ):
+            if not valid:
+                raise OptionError(f"{option} is out of range", f"Give {allowed}.")
+
+    @property
+    def kt(self) -> float:
+        return self.temperature * BOLTZMANN
 
     def run(
         self,
@@ -66,10 +88,10 @@ class Loop:
         kpoints: list[KPoint],
         gamma: Array,
         electrons: float,
-        excess: Array,
-    ) -> Solution:
-        mixer, best = Anderson(self.mixing), np.inf
-        weights = 2 * np.array([k.weight for k in kpoints])
+        initial_charges: Array | None,
+    ) -> SelfConsistent:
+        """Mix the dq that goes in with the dq that comes out, until the two agree."""
+        weights = 2 * np.array([k.weight for k in kpoints])  # for both spins
 
         def respond(potential: Array) -> tuple[list[local.Channel], local.LocalOrbitals, Array]:
             """The filled states in a potential by atom, and their dq."""
@@ -82,14 +104,17 @@ class Loop:
             gross = orbital_sums(found, OrbitalBasis(orbitals)).gross[0]
             return channels, found, group_sums(gross, orbitals.atom, len(system)) - system.valence
 
-        for iteration in range(1, self.max_iterations + 1):
+        excess = _first_excess(system, electrons, initial_charges)
+        mixer, best = Anderson(self.mixing), np.inf
+        for step in range(1, self.max_iterations + 1):
             potential = gamma @ excess
             channels, found, returned = respond(potential)
             change = float(np.abs(returned - excess).max())
-            report_progress(f"iteration {iteration:4d}: charges change by {change:.2e} e", 0, None)
+            report_progress(f"iteration {step:4d}: charges change by {change:.2e} e", 0, None)
             if change <= self.tolerance:
-                drift = float(np.abs(respond(gamma @ returned)[2] - returned).max())
-                return Solution(kpoints, channels, found, returned, potential, iteration, drift)
+                _, _, once_more = respond(gamma @ returned)
+                drift = float(np.abs(once_more - returned).max())
+                return SelfConsistent(kpoints, channels, found, returned, potential, step, drift)
             best = min(best, change)
             excess = mixer.next(excess, returned)
         raise ConvergenceError(
@@ -98,6 +123,12 @@ class Loop:
             "Try --temperature 300 if the gap is small, a smaller --mixing, or more "
             "--max-iterations.",
         )
+
+
+def _first_excess(system: System, electrons: float, charges: Array | None) -> Array:
+    """dq from earlier charges, or 0; shifted alike on all atoms to give the right total."""
+    excess = np.zeros(len(system)) if charges is None else -np.array(charges, float)
+    return excess + (electrons - system.valence.sum() - excess.sum()) / len(system)
 
 
 def _local_orbitals(

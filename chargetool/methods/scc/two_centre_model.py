@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.polynomial import polynomial
@@ -19,6 +20,8 @@ from chargetool.numerics.atoms.harmonics import harmonic_name, m_values
 from chargetool.numerics.lattices.images import pairs_within
 from chargetool.numerics.tight_binding import two_centre
 from chargetool.units import BOHR
+
+_PLACEHOLDERS_END = 2.0  # bohr; nearer, a table may hold any filler
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,60 +53,34 @@ class _Bonds:
 
 
 class TwoCentreModel:
+    """A geometry with its tables. `max_l` overrules an element's highest shell, by its letter."""
+
     def __init__(
         self, system: System, tables: SlaterKosterTables, max_l: Mapping[str, str]
     ) -> None:
-        symbols = np.array(system.symbols)
-        elements = list(dict.fromkeys(system.symbols))
+        symbols, elements = system.symbols, list(dict.fromkeys(system.symbols))
         pairs = {(a, b): tables.pair(a, b) for a in elements for b in elements}
-        self.tables = list(pairs.values())
         top = {a: _highest_l(pairs[a, a], max_l.get(a)) for a in elements}
-        self.max_l = {a: SHELL_LETTERS[top[a]] for a in top}
         free: dict[str, FreeAtom] = {a: own for a in elements if (own := pairs[a, a].atom)}
+        self.tables = list(pairs.values())
+        self.max_l = {a: SHELL_LETTERS[top[a]] for a in top}
         self.valence = np.array([free[a].occupations[: top[a] + 1].sum() for a in symbols])
-        self.hubbard = np.array([free[a].hubbard[0] for a in symbols])
+        self.hubbard = np.array([free[a].hubbard[0] for a in symbols])  # that of the s shell
 
-        shells = [(n, l) for n, a in enumerate(symbols) for l in range(top[a] + 1)]
-        listed = [
-            (n, l, SHELL_LETTERS[l] + harmonic_name(l, m)) for n, l in shells for m in m_values(l)
-        ]
-        atom, l, labels = zip(*listed)
-        self.orbitals = OrbitalList(np.array(atom), np.array(l), labels)
-        require_memory(80 * len(atom) ** 2, f"a Hamiltonian of {len(atom)} orbitals")
-        self._on_site = np.array([free[symbols[n]].energies[l] for n, l, _ in listed])
-        first = np.searchsorted(self.orbitals.atom, np.arange(len(system)))
-
-        all_i, all_j, all_vectors = pairs_within(
-            system.positions, system.cell, max(map(_reach, pairs.values()))
+        self.orbitals = _orbital_list([top[a] for a in symbols])
+        size = len(self.orbitals)
+        require_memory(80 * size**2, f"a Hamiltonian of {size} orbitals")
+        self._on_site = np.array(
+            [free[a].energies[l] for a in symbols for l in range(top[a] + 1) for _ in m_values(l)]
         )
-        r = np.linalg.norm(all_vectors, axis=1)
-        self._count, self._bonds = len(system), []
-        for (a, b), table in pairs.items():
-            reach = max(_reach(table), _reach(pairs[b, a]))
-            chosen = (symbols[all_i] == a) & (symbols[all_j] == b) & (r < reach)
-            i, j, vectors = all_i[chosen], all_j[chosen], all_vectors[chosen]
-            if not len(i):
-                continue
-            if r[chosen][closest := r[chosen].argmin()] < table.shortest:
-                raise InputError(
-                    f"atoms {system.name(i[closest])} and {system.name(j[closest])} are too close: "
-                    f"{r[chosen].min() * BOHR:.3f} angstrom apart, and their table starts at "
-                    f"{table.shortest * BOHR:.3f}",
-                    "Look for an atom that is listed twice.",
-                )
-            translations = vectors - system.positions[j] + system.positions[i]
-            rows = first[i, None, None] + np.arange((top[a] + 1) ** 2)[:, None]
-            columns = first[j, None, None] + np.arange((top[b] + 1) ** 2)
-            self._bonds.append(
-                _Bonds(
-                    table, pairs[b, a], (top[a], top[b]), i, j, vectors, translations, rows, columns
-                )
-            )
+        self._count, cell = len(system), system.cell
+        self._reciprocal = np.zeros((3, 3)) if cell is None else 2 * np.pi * np.linalg.inv(cell).T
+        self._bonds = list(_bonds_by_elements(system, pairs, top, self.orbitals))
         self._blocks = [bonds.blocks() for bonds in self._bonds]
 
-    def matrices(self, kpoint: Array) -> tuple[Array, Array]:
-        """H0(k) and S(k), real where the phases are."""
-        size = len(self.orbitals)
+    def matrices(self, fractional: Array) -> tuple[Array, Array]:
+        """H0(k) and S(k) at a k-point, real where the phases are."""
+        size, kpoint = len(self.orbitals), fractional @ self._reciprocal
         result = [np.diag(self._on_site), np.eye(size)]
         for bonds, blocks in zip(self._bonds, self._blocks):
             where, phases = (bonds.rows * size + bonds.columns).ravel(), bonds.phases(kpoint)
@@ -117,6 +94,7 @@ class TwoCentreModel:
         hamiltonian, overlap = ((matrix + matrix.conj().T) / 2 for matrix in result)
         return hamiltonian, overlap
 
+    @cached_property
     def repulsion(self) -> tuple[float, Array]:
         """The energy and its gradient (atoms, 3)."""
         energy, gradient = 0.0, np.zeros((self._count, 3))
@@ -131,9 +109,9 @@ class TwoCentreModel:
     def gradient(self, weights: Iterable[tuple[Array, Sequence[Array]]]) -> Array:
         """Of the sum over k of tr(X H0(k)) + tr(Y S(k)), for items (k, (X, Y)) at fixed X and Y."""
         sums = [np.zeros_like(blocks) for blocks in self._blocks]
-        for kpoint, matrices in weights:
+        for fractional, matrices in weights:
             for bonds, total in zip(self._bonds, sums):
-                phases = bonds.phases(kpoint)
+                phases = bonds.phases(fractional @ self._reciprocal)
                 for kind, matrix in enumerate(matrices):
                     total[:, kind] += (matrix[bonds.columns, bonds.rows] * phases).real
         gradient = np.zeros((self._count, 3))
@@ -143,26 +121,78 @@ class TwoCentreModel:
         return gradient
 
 
+def _orbital_list(highest_l: list[int]) -> OrbitalList:
+    """One shell of each l up to the atom's highest."""
+    rows = [
+        (atom, l, SHELL_LETTERS[l] + harmonic_name(l, m))
+        for atom, top in enumerate(highest_l)
+        for l in range(top + 1)
+        for m in m_values(l)
+    ]
+    atoms, ls, labels = zip(*rows)
+    return OrbitalList(np.array(atoms), np.array(ls), labels)
+
+
+def _bonds_by_elements(
+    system: System,
+    pairs: Mapping[tuple[str, str], PairTable],
+    top: Mapping[str, int],
+    orbitals: OrbitalList,
+) -> Iterator[_Bonds]:
+    """The pairs of atoms, images included, that lie within their tables' reach."""
+    symbols = np.array(system.symbols)
+    first_orbital = np.searchsorted(orbitals.atom, np.arange(len(system)))
+    longest = max(map(_reach, pairs.values()))
+    all_i, all_j, all_vectors = pairs_within(system.positions, system.cell, longest)
+    r = np.linalg.norm(all_vectors, axis=1)
+    for (a, b), table in pairs.items():
+        reach = max(_reach(table), _reach(pairs[b, a]))
+        chosen = (symbols[all_i] == a) & (symbols[all_j] == b) & (r < reach)
+        if not chosen.any():
+            continue
+        i, j, vectors = all_i[chosen], all_j[chosen], all_vectors[chosen]
+        if r[chosen][closest := r[chosen].argmin()] < table.shortest:
+            raise InputError(
+                f"atoms {system.name(i[closest])} and {system.name(j[closest])} are too close: "
+                f"{r[chosen].min() * BOHR:.3f} angstrom apart, and their table starts at "
+                f"{table.shortest * BOHR:.3f}",
+                "Look for an atom that is listed twice.",
+            )
+        yield _Bonds(
+            forward=table,
+            backward=pairs[b, a],
+            top=(top[a], top[b]),
+            i=i,
+            j=j,
+            vectors=vectors,
+            translations=vectors - system.positions[j] + system.positions[i],
+            rows=first_orbital[i, None, None] + np.arange((top[a] + 1) ** 2)[:, None],
+            columns=first_orbital[j, None, None] + np.arange((top[b] + 1) ** 2),
+        )
+
+
 def _add_pair_gradient(gradient: Array, bonds: _Bonds, by_vector: Array) -> None:
     np.add.at(gradient, bonds.j, by_vector)
     np.add.at(gradient, bonds.i, -by_vector)
 
 
 def _reach(table: PairTable) -> float:
+    """In bohr, of its integrals with their tail, or of its repulsion."""
     integrals = len(table.integrals) * table.step + two_centre.TAIL
     return max(integrals, table.repulsion.edges[-1] if table.repulsion else 0.0)
 
 
 def _highest_l(table: PairTable, given: str | None) -> int:
-    """The format does not say; the sigma overlap of dd, else pp, shows it beyond 2 bohr."""
+    """An element's highest shell. The format does not say, but its own sigma overlaps show it."""
     if given is not None:
         if given.lower() not in ("s", "p", "d"):
             raise OptionError(
                 f"--max-l cannot be {given!r}: f shells are not supported", "Give s, p or d."
             )
         return SHELL_LETTERS.index(given.lower())
-    far = table.integrals[int(max(2.0, table.shortest) / table.step) :, 1]
-    return 2 if far[:, 0].any() else 1 if far[:, 5].any() else 0
+    overlaps = table.integrals[int(max(_PLACEHOLDERS_END, table.shortest) / table.step) :, 1]
+    sigma = {l: overlaps[:, two_centre.COLUMNS[l, l]][:, 0] for l in (2, 1)}
+    return next((l for l in sigma if sigma[l].any()), 0)
 
 
 def warn_of_tables(tables: list[PairTable], notes: Notes) -> None:
@@ -176,7 +206,7 @@ def warn_of_tables(tables: list[PairTable], notes: Notes) -> None:
 
 
 def _repulsion(repulsion: Repulsion, r: Array) -> Array:
-    """(2, n): the value and the slope."""
+    """(2, n): the value and the slope. A spline, and exp(b - a r) + c before its first knot."""
     interval = np.clip(
         np.searchsorted(repulsion.edges, r, side="right") - 1, 0, len(repulsion.origins) - 1
     )
