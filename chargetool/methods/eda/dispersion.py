@@ -24,12 +24,14 @@ _D2 = np.array([
     *[(140.68, 1.753)] * 14, (105.11, 1.788), *[(81.24, 1.772)] * 7, (57.36, 1.758),
     (57.25, 1.985), (63.16, 1.944), (63.54, 1.898), (55.28, 2.005), (57.17, 1.991), (56.64, 1.924),
 ])  # fmt: skip
-_C6_UNIT = 17.345278
+_C6_UNIT = 17.345278  # hartree bohr^6 in a J nm^6/mol
+_STEEPNESS = 20  # d of D2's damping
+_D3_CUTOFFS = (9000**0.5, 40.0, 40.0)  # bohr, as in pw.x: pairs, triples, coordination numbers
 _CONTINUUM = 80.0  # bohr; atoms further away count as a uniform medium
 
 
 def dispersion_energies(system: System, settings: Dispersion) -> Array:
-    """Refused unless they add up to what the program wrote, if it wrote anything."""
+    """(atoms,). They are refused unless they add up to what the program wrote, if it did."""
     found = _d3(system, settings) if settings.damping else _d2(system, settings)
     if settings.energy is None:
         return found
@@ -43,6 +45,7 @@ def dispersion_energies(system: System, settings: Dispersion) -> Array:
 
 
 def _d2(system: System, settings: Dispersion) -> Array:
+    """-s6 / 2 times the sum over B of sqrt(C6_A C6_B) / r^6 / (1 + exp(-d (r / R_AB - 1)))."""
     if system.numbers.max() > len(_D2):
         raise InputError("D2 has no constants beyond radon", "Use D3.")
     assert system.cell is not None
@@ -53,7 +56,7 @@ def _d2(system: System, settings: Dispersion) -> Array:
     sums = np.full(len(system), medium * 4 * np.pi / 3 * (near**-3 - settings.cutoff**-3))
     for a, b, vectors in pair_blocks(system.positions, system.cell, near):
         r = np.linalg.norm(vectors, axis=1)
-        damping = 1 + np.exp(-20 * (r / (radii[a] + radii[b]) - 1))
+        damping = 1 + np.exp(-_STEEPNESS * (r / (radii[a] + radii[b]) - 1))
         sums += np.bincount(a, roots[b] / (r**6 * damping), len(system))
     return -settings.scale / 2 * roots * sums
 
@@ -66,7 +69,7 @@ def _d3(system: System, settings: Dispersion) -> Array:
         model = library.DispersionModel(
             system.numbers, system.positions, system.cell, np.ones(3, bool)
         )
-        model.set_realspace_cutoff(9000**0.5, 40.0, 40.0)  # pw.x's
+        model.set_realspace_cutoff(*_D3_CUTOFFS)
         pairs = model.get_pairwise_dispersion(parameters)
     except RuntimeError as error:
         raise InputError(f"D3 fails for this run ({error})", "Check the functional.") from error

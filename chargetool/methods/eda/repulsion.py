@@ -15,6 +15,8 @@ from chargetool.numerics.gaussians.integrals import CartesianBasis, pyscf_module
 
 Exchange = tuple[tuple[float, float], ...]  # omega and share
 
+_EMPTY = 1e-9  # occupation
+
 
 class ExactRepulsion:
     """Every pair of functions is integrated at every point."""
@@ -24,7 +26,7 @@ class ExactRepulsion:
         self.block = basis.coulomb_block  # points
         # By spin, w and C. Any C with P = C w C^T serves as its occupied orbitals.
         spectra = map(np.linalg.eigh, spins)
-        self.orbitals = [(w[np.abs(w) > 1e-9], c[:, np.abs(w) > 1e-9]) for w, c in spectra]
+        self.orbitals = [(w[np.abs(w) > _EMPTY], c[:, np.abs(w) > _EMPTY]) for w, c in spectra]
 
     def at(self, points: Array, weighted: list[Array]) -> tuple[Array, Array]:
         """The Hartree potential and exchange energy density, given each spin's w C^T chi(r)."""
@@ -61,6 +63,7 @@ class FittedRepulsion(ExactRepulsion):
         self.block = max(64, 2**22 // (count + self._set.size))
 
         def contract(packed: Array) -> Array:
+            """From (P|mn) to (P|density) and each (P|ij); a pair i > j also stands for j, i."""
             integrals = pyscf_module("lib").unpack_tril(packed)
             products = [
                 (c.T @ integrals @ c)[:, i, j] * (2 - (i == j))

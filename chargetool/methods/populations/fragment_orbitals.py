@@ -18,12 +18,14 @@ from chargetool.model.notes import Notes
 from chargetool.model.orbitals import Channel
 from chargetool.model.result import Table
 from chargetool.model.run import WAVEFUNCTION, Run
+from chargetool.model.system import System
 from chargetool.numerics.gaussians.shells import OverlapBuilder
 from chargetool.numerics.lattices.images import distances
 from chargetool.units import BOHR
 
 _SAME_PLACE = 2e-3  # bohr
 _SAME_FUNCTION = 1e-5  # of its norm, outside the whole's basis
+_LOST = 2e-3  # electrons
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,21 +54,36 @@ def _molecule(run: Run) -> GaussianWavefunction:
 
 
 def _placed(part: GaussianWavefunction, whole: GaussianWavefunction) -> _Fragment:
-    apart = distances(part.system.positions, whole.system.positions)
+    """A fragment's orbitals over the whole's basis functions."""
+    atoms = _matching_atoms(part.system, whole.system)
+    embedding = _embedding(part, whole, atoms)
+    channels = [replace(c, coefficients=embedding @ c.coefficients.real) for c in part.channels]
+    return _Fragment(atoms, channels)
+
+
+def _matching_atoms(part: System, whole: System) -> Array:
+    """For each atom of the fragment, that of the whole at its position."""
+    apart = distances(part.positions, whole.positions)
     atoms, gaps = apart.argmin(axis=1), apart.min(axis=1)
     if gaps.max() > _SAME_PLACE:
         raise InputError(
-            f"the position of {part.system.name(int(gaps.argmax()))} is "
+            f"the position of {part.name(int(gaps.argmax()))} is "
             f"{gaps.max() * BOHR:.3f} angstrom from any atom of the whole",
             "Run the fragment at its geometry in the whole, without reorienting it.",
         )
-    if (part.system.ghosts & ~whole.system.ghosts[atoms]).any():
+    if (part.ghosts & ~whole.ghosts[atoms]).any():
         raise InputError("the fragment has ghost atoms", "Run it in its own atoms' basis alone.")
-    if (other := np.flatnonzero(part.system.numbers != whole.system.numbers[atoms])).size:
-        names = part.system.name(other[0]), whole.system.name(atoms[other[0]])
+    if (other := np.flatnonzero(part.numbers != whole.numbers[atoms])).size:
+        names = part.name(other[0]), whole.name(atoms[other[0]])
         raise InputError("its atom {} is {} in the whole".format(*names), "Check the files.")
+    return atoms
 
-    # Through overlaps, so that the files may order and scale their functions differently.
+
+def _embedding(part: GaussianWavefunction, whole: GaussianWavefunction, atoms: Array) -> Array:
+    """(whole's functions, fragment's): each of the latter as a sum of the former.
+
+    It comes from their overlaps, so that the files may order and scale their functions differently.
+    """
     owners = np.repeat([s.atom for s in whole.shells], [len(s.components) for s in whole.shells])
     rows = np.flatnonzero(np.isin(owners, atoms))
     shells = [shell for shell in whole.shells if shell.atom in atoms]
@@ -82,11 +99,11 @@ def _placed(part: GaussianWavefunction, whole: GaussianWavefunction) -> _Fragmen
         )
     embedding = np.zeros((len(owners), size))
     embedding[rows] = change
-    channels = [replace(c, coefficients=embedding @ c.coefficients.real) for c in part.channels]
-    return _Fragment(atoms, channels)
+    return embedding
 
 
 def _fragments(whole: GaussianWavefunction, runs: Sequence[Run]) -> list[_Fragment]:
+    """They must cover the whole, and none may share an atom."""
     parts = []
     for run in runs:
         with run.blamed():
@@ -111,48 +128,72 @@ def _rows(number: int, channel: Channel) -> Table:
     }
 
 
+class _Expansion:
+    """The fragments' orbitals T of one spin, or of both, as a basis for the whole."""
+
+    def __init__(self, parts: list[_Fragment], spin: str, overlap: Array) -> None:
+        channels = [part.of_spin(spin) for part in parts]
+        self.rows = _stacked([_rows(number, c) for number, c in enumerate(channels, 1)])
+        vectors = np.hstack([channel.coefficients for channel in channels])
+        self._projector = vectors.T @ overlap  # T^T S
+        self._dual = np.linalg.solve(self._projector @ vectors, self._projector)  # O^-1 T^T S
+
+    def gross(self, density: Array) -> Array:
+        """Mulliken's populations of these orbitals, for a density matrix of the whole."""
+        return (self._dual @ density * self._projector).sum(axis=1)
+
+    def weights(self, state: Array) -> Array:
+        """X_m (O X)_m, for a state of the whole."""
+        return (self._dual @ state) * (self._projector @ state)
+
+
 def fragment_orbital_tables(
     run: Run, runs: Sequence[Run], states: Table | None, notes: Notes
 ) -> dict[str, Table]:
-    """With unrestricted fragments each spin has rows of its own. `states` gains their make-up."""
+    """The table "fragment_orbitals"; and `states`, if given, with their make-up in these.
+
+    With unrestricted fragments each spin has rows of its own.
+    """
     whole = _molecule(run)
-    parts, overlap = _fragments(whole, runs), whole.overlap
-    total, *spin = (part.real for part in whole.density)
-    split = any(len(part.channels) == 2 for part in parts)
-    difference = spin[0] if spin else 0 * total
-    densities = {"up": (total + difference) / 2, "down": (total - difference) / 2}
-    blocks, expansions = [], {}
-    for name, density in (densities if split else {"both": total}).items():
-        channels = [part.of_spin(name) for part in parts]
-        vectors = np.hstack([channel.coefficients for channel in channels])
-        projector = vectors.T @ overlap
-        dual = np.linalg.solve(projector @ vectors, projector)
-        expansions[name] = dual, projector
-        block = _stacked([_rows(number, c) for number, c in enumerate(channels, 1)])
-        block["population"] = (dual @ density * projector).sum(axis=1)
-        block["gain"] = block["population"] - block["occupation"]
-        if spin and not split:
-            block["spin"] = (dual @ difference * projector).sum(axis=1)
-        blocks.append(block)
-    table = _stacked(blocks)
-    if (lost := whole.electrons - table["population"].sum()) > 2e-3:
+    parts = _fragments(whole, runs)
+    spins = ("up", "down") if any(len(part.channels) == 2 for part in parts) else ("both",)
+    expansions = {spin: _Expansion(parts, spin, whole.overlap) for spin in spins}
+    table = _stacked([_populations(whole, spin, expansions[spin]) for spin in spins])
+    counted = table["population"].sum()
+    if whole.electrons - counted > _LOST:
         raise InputError(
-            f"the fragments' orbitals miss {lost:.3f} electrons of the whole",
+            f"the fragments' orbitals miss {whole.electrons - counted:.3f} electrons of the whole",
             "Have the program write all their empty orbitals too.",
         )
     notes.settings["fragment_orbitals"] = [each.name for each in runs]
-    notes.check("fragment orbital sum", table["population"].sum(), whole.electrons, 2e-3)
+    notes.check("fragment orbital sum", counted, whole.electrons, _LOST)
     if states is None:
         return {"fragment_orbitals": table}
 
     weights = np.zeros((len(states["state"]), len(table["state"])))
     for row, state, name in zip(weights, states["state"], states["spin_channel"]):
         vector = whole.channels[int(name == "down")].coefficients[:, state - 1].real
-        used = [key for key in expansions if name == "both" or key in (name, "both")]
-        for key in used:
-            dual, projector = expansions[key]
-            row[table["spin_channel"] == key] = (dual @ vector) * (projector @ vector) / len(used)
+        used = [spin for spin in spins if name == "both" or spin in (name, "both")]
+        for spin in used:  # a state of both spins is half in each
+            row[table["spin_channel"] == spin] = expansions[spin].weights(vector) / len(used)
     return {"fragment_orbitals": table, "states": states | {"fragment_orbital_weights": weights}}
+
+
+def _populations(whole: GaussianWavefunction, spin: str, expansion: _Expansion) -> Table:
+    """The rows of one spin. An orbital's gain is its population less its fragment's occupation."""
+    total, *polarised = (part.real for part in whole.density)
+    difference = polarised[0] if polarised else 0 * total
+    density = {"both": total, "up": (total + difference) / 2, "down": (total - difference) / 2}[
+        spin
+    ]
+    population = expansion.gross(density)
+    rows = expansion.rows | {
+        "population": population,
+        "gain": population - expansion.rows["occupation"],
+    }
+    if polarised and spin == "both":
+        rows["spin"] = expansion.gross(difference)
+    return rows
 
 
 def _stacked(tables: list[Table]) -> Table:

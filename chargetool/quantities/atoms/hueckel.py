@@ -1,4 +1,10 @@
-"""Extended Hueckel theory as two-centre tables, with Hubbard values from the free atoms."""
+"""Extended Hueckel theory as two-centre tables, with Hubbard values from the free atoms.
+
+    H_ij = K' S_ij (H_ii + H_jj) / 2
+    K' = K + d^2 + d^4 (1 - K),   d = (H_ii - H_jj) / (H_ii + H_jj)
+
+This is the weighted formula of Ammeter and others, J. Am. Chem. Soc. 100, 3686.
+"""
 
 from __future__ import annotations
 
@@ -24,16 +30,19 @@ from chargetool.units import HARTREE
 # The published valences count d electrons, for which the published basis has no orbitals.
 WITHOUT_D_SHELL = {"Zn": 2.0, "Cd": 2.0, "Hf": 2.0}
 
-_WOLFSBERG_HELMHOLZ = 1.75
+_WOLFSBERG_HELMHOLZ = 1.75  # K
 _STEP, _SHORTEST = 0.1, 0.5  # bohr
-_NEGLIGIBLE = 1e-9
+_DECAY_LENGTHS = 36  # of the widest function, up to which integrals are computed
+_NEGLIGIBLE = 1e-9  # at which a table ends
 
 
 @dataclass(frozen=True)
 class _Shell:
+    """A valence shell: one Slater function, or two for d."""
+
     valence: float  # of its atom
-    energy: float
-    terms: tuple[tuple[float, Slater], ...]
+    energy: float  # H_ii
+    terms: tuple[tuple[float, Slater], ...]  # with coefficients that give a unit norm
 
 
 @cache
@@ -54,6 +63,7 @@ def _parameters() -> dict[str, list[_Shell]]:
 
 
 def highest_shells(symbols: list[str]) -> dict[str, str]:
+    """By element, the letter of its last shell."""
     if unknown := [symbol for symbol in dict.fromkeys(symbols) if symbol not in _parameters()]:
         raise InputError(
             f"there are no extended Hueckel parameters for {', '.join(unknown)}",
@@ -82,12 +92,13 @@ def _overlaps(first: _Shell, second: _Shell, r: Array) -> Array:
 
 @cache
 def _pair(first: str, second: str) -> PairTable:
+    """The integrals between two elements, laid out as in a Slater-Koster file."""
     own, other = _parameters()[first], _parameters()[second]
     slowest = min(f[2] for shell in (*own, *other) for _, f in shell.terms)
-    r = np.arange(1, 36 / slowest / _STEP) * _STEP
+    r = np.arange(1, _DECAY_LENGTHS / slowest / _STEP) * _STEP
     integrals = np.zeros((len(r), 2, 10))
     for (l, a), (k, b) in product(enumerate(own), enumerate(other)):
-        if l <= k:  # the weighted formula of Ammeter and others, J. Am. Chem. Soc. 100, 3686
+        if l <= k:  # the others are in the table of the reverse pair
             d = (a.energy - b.energy) / (a.energy + b.energy)
             factor = _WOLFSBERG_HELMHOLZ + d**2 + d**4 * (1 - _WOLFSBERG_HELMHOLZ)
             scales = np.array([[factor * (a.energy + b.energy) / 2], [1]])

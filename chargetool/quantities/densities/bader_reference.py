@@ -27,6 +27,7 @@ _RINGING, _NOISY = 0.01, 0.02  # e/bohr^3 below zero, and the share of points th
 _BONDING = 0.01  # e/bohr^3; most points above it lie outside the cores
 _CORES_ALONE = 0.1  # of the density, at those points
 _IN_CORE = 2.0  # e/bohr^3
+_LEAST_CORE = 1.5  # electrons
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +66,7 @@ def _noise_in(reference: Array) -> str | None:
 
 
 def _require_valence_electrons(grid: Grid, reference: Array, name: str) -> None:
-    """Cores alone tower over the density at the nuclei, and vanish between the atoms."""
+    """Refuse cores alone: they tower over the density at the nuclei, and vanish in between."""
     bonding = grid.values > _BONDING
     if not bonding.any() or reference.max() < grid.values.max():
         return
@@ -78,12 +79,12 @@ def _require_valence_electrons(grid: Grid, reference: Array, name: str) -> None:
 
 
 def _warn_if_coreless(grid: Grid, reference: Array, notes: Notes) -> None:
-    """A reference with cores holds about `_IN_CORE` where each free atom's core does."""
+    """Warn unless the reference holds about `_IN_CORE` where each free atom's core does."""
     from chargetool.quantities.atoms.free_atoms import plain_core
 
     system = grid.system
     removed = system.nuclear_charges - system.valence
-    atoms = np.flatnonzero(removed > 1.5)  # not where the valence is unknown
+    atoms = np.flatnonzero(removed > _LEAST_CORE)  # not where the valence is unknown
     if not len(atoms):
         return
     cores = [plain_core(int(system.numbers[atom]), float(removed[atom])) for atom in atoms]

@@ -19,8 +19,8 @@ _EMPTY = 2e-3  # e/bohr^3
 
 
 def nearest_indices(grid: Grid, points: Array) -> Array:
-    """Of the grid points nearest to points (..., 3). In a cell they may be a periodic image's."""
-    index = np.rint((points - grid.origin) @ np.linalg.inv(grid.steps)).astype(int)
+    """The (i, j, k) of the grid points nearest to points (..., 3); in a cell, perhaps outside."""
+    index = np.rint(grid.layout.coordinates(points)).astype(int)
     return index if grid.periodic else index.clip(0, np.array(grid.values.shape) - 1)
 
 
@@ -31,13 +31,13 @@ def values_at(grid: Grid, values: Array, points: Array) -> Array:
 
 
 def on_spheres(grid: Grid, values: Array, atoms: Array, radii: Array | float) -> Array:
-    """(atoms, directions)"""
+    """(atoms, directions): an array like the grid's on a sphere around each of these atoms."""
     offsets = np.reshape(radii, (-1, 1, 1)) * _DIRECTIONS
     return values_at(grid, values, grid.system.positions[atoms, None] + offsets)
 
 
 def warn_if_misplaced(grid: Grid) -> None:
-    """An atom's own density is nearly round. That of a wrong order or origin is not."""
+    """Warn if the density around most atoms is empty or lopsided, as with a wrong origin."""
     system = grid.system
     valence = np.where(np.isnan(system.valence), _group_valence(system.numbers), system.valence)
     atoms = np.flatnonzero(valence >= _LEAST_VALENCE)
