@@ -157,7 +157,7 @@ def _require_table(table: str, command: str, settings: dict[str, Any]) -> None:
 
 
 def _holds_energies(result: Result) -> bool:
-    from chargetool.model.result import column_of
+    from chargetool.model.columns import column_of
 
     names = [*result.summary, *(name for table in result.tables.values() for name in table)]
     return any(column_of(name).unit == "hartree" for name in names)

@@ -10,8 +10,9 @@ import numpy as np
 from chargetool.arrays import Array
 from chargetool.errors import without_effect
 from chargetool.methods.table import METHODS
+from chargetool.model.columns import column_of
 from chargetool.model.notes import Notes
-from chargetool.model.result import Result, Table, column_of
+from chargetool.model.result import Result, Table
 from chargetool.model.run import Run
 from chargetool.model.system import System
 from chargetool.quantities.user_values import atom_indices

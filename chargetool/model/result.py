@@ -11,43 +11,11 @@ from chargetool.errors import InputError
 from chargetool.model.notes import Check
 from chargetool.model.points import Points
 from chargetool.model.system import System
-from chargetool.units import BOHR, DEBYE_PER_AU
 
 Table = dict[str, Array]  # columns of equal length; `energy.xc` nests in JSON
 
 # The saved form, which reports write and `read_result` reads back.
 SCHEMA_VERSION = 1
-
-
-@dataclass(frozen=True)
-class Column:
-    """What a report must know of a column, or of a key in the summary."""
-
-    unit: str = ""  # as saved; "hartree" follows --energy-unit
-    decimals: int | None = 4  # None: as many as it has
-    factor: float = 1.0  # from atomic units
-    additive: bool = False  # sums over atoms mean something
-
-
-_ENERGY = Column("hartree", additive=True)
-COLUMNS = {
-    "position": Column("angstrom", factor=BOHR),
-    "valence": Column(decimals=None, additive=True),
-    **dict.fromkeys(("population", "charge", "spin", "moment"), Column(additive=True)),
-    **dict.fromkeys(("charges", "hirshfeld_charge"), Column(additive=True)),
-    **dict.fromkeys(("valence_width", "surface_distance"), Column("angstrom", factor=BOHR)),
-    **dict.fromkeys(("volume", "vacuum_volume"), Column("angstrom^3", 3, BOHR**3, additive=True)),
-    "force": Column("hartree/bohr", 6, additive=True),
-    "dipole": Column("debye", factor=DEBYE_PER_AU),
-    "rms": Column("hartree/e", 6),
-    **dict.fromkeys(("energy", "difference", "program_energy", "remainder", "smearing"), _ENERGY),
-}
-FROM_ATOMIC_UNITS = {name: column.factor for name, column in COLUMNS.items() if column.factor != 1}
-
-
-def column_of(name: str) -> Column:
-    """`energy.xc` is a column of the kind `energy`."""
-    return COLUMNS.get(name.partition(".")[0], Column())
 
 
 def leaves(row: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -98,7 +66,7 @@ class Result:
         return self._atom_column("charge")
 
     def _atom_column(self, name: str) -> Array:
-        if self.method == "compare":
+        if any(column.startswith("charges.") for column in self.tables["atoms"]):
             raise InputError(
                 f"a comparison has no single {name} by atom",
                 "Choose one scheme.",

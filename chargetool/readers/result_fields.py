@@ -8,12 +8,10 @@ from __future__ import annotations
 from typing import Any
 
 from chargetool.errors import InputError
+from chargetool.model.columns import COLUMNS
 from chargetool.model.orbitals import SHELL_LETTERS
-from chargetool.model.result import COLUMNS, leaves
+from chargetool.model.result import leaves
 
-_TEXTS = ("symbol", "name", "label", "spin_channel", "quantity")
-_VECTORS = ("position", "moment", "force", "dipole")
-_NUMBERS = (*COLUMNS, "net_population", "overlap_population", "bond_order", "gain", "occupation")
 _REQUIRED = {
     "atoms": ("index", "symbol", "position"),
     "fragments": ("name", "atoms"),
@@ -56,11 +54,12 @@ def _fits(table: str, name: str, value: Any, atom_count: int) -> bool:
         if name in ("value", "expected", "tolerance"):
             return isinstance(value, int | float)
         return name not in ("name", "unit", "bound", "remedy") or isinstance(value, str)
-    if name in _TEXTS:
+    kind = COLUMNS[name].kind if name in COLUMNS else None
+    if kind == "text":
         return isinstance(value, str)
-    if name in _VECTORS:
+    if kind == "vector":
         return _is_list_of(value, int | float) and len(value) == 3
-    if name in _NUMBERS or "." in name:  # as in energy.xc
+    if kind == "number" or "." in name:  # as in energy.xc
         return isinstance(value, int | float)
     if name == "atoms":
         return _is_list_of(value, int)

@@ -10,14 +10,9 @@ import numpy as np
 from ase.data import atomic_numbers
 
 from chargetool.errors import InputError
+from chargetool.model.columns import FROM_ATOMIC_UNITS
 from chargetool.model.notes import Check
-from chargetool.model.result import (
-    FROM_ATOMIC_UNITS,
-    SCHEMA_VERSION,
-    Result,
-    Table,
-    leaves,
-)
+from chargetool.model.result import SCHEMA_VERSION, Result, Table, leaves
 from chargetool.model.run import damage_located
 from chargetool.model.system import System
 from chargetool.readers import sniff

@@ -10,12 +10,12 @@ from itertools import chain
 from typing import IO, Any
 
 from chargetool.errors import OptionError
+from chargetool.model.columns import column_of
 from chargetool.model.result import leaves
 from chargetool.reports.document import Document, is_energy
 from chargetool.reports.text import printable
 from chargetool.units import PER_HARTREE
 
-_VECTORS = ("position", "moment", "force", "dipole")
 _FORMULA_STARTS = ("=", "+", "-", "@")
 _CONTROLS = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f]")  # all but tab, LF and CR
 
@@ -28,7 +28,7 @@ def flat_row(row: Document, energy_unit: str = "hartree") -> Document:
         if name in ("atoms", "remainder_of"):
             cells[name] = " ".join(map(str, value))
         elif isinstance(value, list):
-            suffixes = "xyz" if name in _VECTORS else range(1, len(value) + 1)
+            suffixes = "xyz" if column_of(dotted).kind == "vector" else range(1, len(value) + 1)
             cells |= {f"{name}_{suffix}": item for suffix, item in zip(suffixes, value)}
         else:
             cells[name] = value * PER_HARTREE[energy_unit] if is_energy(dotted) else value

@@ -8,19 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from chargetool.model.result import FROM_ATOMIC_UNITS, SCHEMA_VERSION, Result, Table, column_of
+from chargetool.model.columns import FROM_ATOMIC_UNITS, column_of
+from chargetool.model.result import SCHEMA_VERSION, Result, Table
 from chargetool.units import BOHR
 from chargetool.version import __version__
 
 Document = dict[str, Any]
 
 UNITS = {
-    "position": "angstrom",
-    "energy": "hartree",
-    "force": "hartree/bohr",
+    **{name: column_of(name).unit for name in ("position", "energy", "force")},
     "charge": "e",
-    "dipole": "debye",
-    "potential": "hartree/e",
+    "dipole": column_of("dipole").unit,
+    "potential": column_of("rms").unit,
     **{name: column_of(name).unit for name in ("valence_width", "volume", "surface_distance")},
 }
 

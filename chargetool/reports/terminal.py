@@ -8,8 +8,9 @@ from typing import IO, Any
 
 from rich.console import Console
 
+from chargetool.model.columns import column_of
 from chargetool.model.notes import Check
-from chargetool.model.result import Result, column_of, leaves
+from chargetool.model.result import Result, leaves
 from chargetool.reports.document import Document
 from chargetool.reports.terminal_tables import WIDTH, cell, print_table, unit_of
 from chargetool.reports.text import printable

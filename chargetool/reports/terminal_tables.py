@@ -12,31 +12,29 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from chargetool.model.columns import column_of
 from chargetool.model.orbitals import SHELL_LETTERS
-from chargetool.model.result import column_of, leaves
+from chargetool.model.result import leaves
 from chargetool.reports.document import Document, is_energy
 from chargetool.reports.text import printable, ranges
 from chargetool.units import PER_HARTREE, SPELLED
 
 WIDTH = 80
 
-_KEYS = ("symbol", "name", "atom", "fragment", "l", "label", "state", "spin_channel", "i", "j")
-_TEXT = ("symbol", "name", "atom", "label", "atoms", "quantity")
-_HEADINGS = {"net_population": "net", "overlap_population": "overlap", "spin_channel": "spin"}
-_HEADINGS |= {"symbol": "element", "valence_width": "width", "hirshfeld_charge": "Hirshfeld"}
-_MINOR = ("valence", "population", "net_population")  # beside a charge, where room is short
-_COMPARED = ("charges", "mean", "spread")  # like energies, these give up decimals
-_WORTH_SHOWING = {"bond_order": 0.1, "overlap_population": 0.05, "gain": 0.01}
-_SHARES = {"weights": "atoms", "shell_weights": "shells", "orbital_weights": "orbitals"}
-_SHARES["fragment_orbital_weights"] = "fragment_orbitals"
-
 
 @dataclass(frozen=True)
 class _Cells:
+    """One column as it is printed."""
+
     name: str
     heading: str
     body: list[str]
     total: str = ""
+
+    @property
+    def is_text(self) -> bool:
+        """Atoms are shown by name."""
+        return column_of(self.name).kind in ("text", "weights") or self.name in ("atom", "atoms")
 
     @property
     def width(self) -> int:
@@ -63,7 +61,7 @@ def print_table(console: Console, table: str, document: Document, energy_unit: s
     differences = [name for name in names if name.startswith("difference.")]
     parts = {table.replace("_", " "): [name for name in names if name not in differences]}
     if differences:
-        keys = [name for name in names if name in ("index", *_KEYS)]
+        keys = [name for name in names if name == "index" or column_of(name).key]
         parts[f"{table}: differences from the reference"] = keys + differences
     for title, own in parts.items():
         units = {name.partition(".")[0]: unit_of(name, energy_unit) for name in own}
@@ -81,7 +79,9 @@ def print_table(console: Console, table: str, document: Document, energy_unit: s
 def _worth_showing(row: Document) -> bool:
     scale = 5 if {"state", "i"} <= row.keys() else 1  # one state holds a part of a bond
     limits = [
-        scale * abs(row[name]) >= least for name, least in _WORTH_SHOWING.items() if name in row
+        scale * abs(value) >= least
+        for name, value in row.items()
+        if (least := column_of(name).least_shown) is not None
     ]
     return not limits or any(limits)
 
@@ -94,7 +94,7 @@ def _fitted(
     table: str, names: list[str], rows: list[Document], document: Document, energy_unit: str
 ) -> list[_Cells]:
     """The fullest form that fits; failing that the fullest, to continue below."""
-    major = [name for name in names if name not in _MINOR or "charge" not in names]
+    major = [name for name in names if not column_of(name).minor or "charge" not in names]
     major = [name for name in major if name != "mean" or "spread" not in names]
     forms = [(names, 4), (major, 4), (major, 3), (major, 2), (major, 1), (names, 4)]
     for chosen, decimals in forms:
@@ -117,8 +117,7 @@ def _columns(
 
     def numbers(name: str, heading: str, values: list[Any]) -> _Cells:
         column = column_of(name)
-        yielding = is_energy(name) or name.partition(".")[0] in _COMPARED
-        decimals = most_decimals if yielding else column.decimals
+        decimals = most_decimals if column.yielding else column.decimals
         body = [cell(name, value, energy_unit, decimals) for value in values]
         summed = totals and column.additive and "" not in values
         total = cell(name, float(np.sum(values)), energy_unit, decimals) if summed else ""
@@ -136,9 +135,9 @@ def _columns(
         elif name == "atoms":
             lists = [textwrap.shorten(ranges(value).replace(",", ", "), 24) for value in values]
             yield _Cells(name, heading, lists)
-        elif name in _SHARES:
-            labels = _share_labels(document[_SHARES[name]], atoms)
-            yield _Cells(name, heading, [_largest_shares(value, labels) for value in values])
+        elif table_of_rows := column_of(name).weights_of:
+            labels = _weight_labels(document[table_of_rows], atoms)
+            yield _Cells(name, heading, [_largest_weights(value, labels) for value in values])
         elif isinstance(values[0], list):
             for axis, letter in enumerate("xyz"):
                 yield numbers(name, f"{heading} {letter}", [value[axis] for value in values])
@@ -146,7 +145,7 @@ def _columns(
             yield numbers(name, heading, values)
 
 
-def _share_labels(rows: list[Document], atoms: list[str]) -> list[str]:
+def _weight_labels(rows: list[Document], atoms: list[str]) -> list[str]:
     if "fragment" in rows[0]:
         return [printable(f"{row['fragment']}:{row['label']}") for row in rows]
     if "atom" not in rows[0]:
@@ -155,7 +154,7 @@ def _share_labels(rows: list[Document], atoms: list[str]) -> list[str]:
     return [printable(f"{atoms[row['atom'] - 1]}:{part}") for row, part in zip(rows, parts)]
 
 
-def _largest_shares(weights: list[float], labels: list[str]) -> str:
+def _largest_weights(weights: list[float], labels: list[str]) -> str:
     ranked = sorted(zip(weights, labels), key=lambda pair: -round(abs(pair[0]), 6))[:3]
     return " ".join(f"{label} {weight:.3f}" for weight, label in ranked if abs(weight) >= 0.01)
 
@@ -164,14 +163,14 @@ def _heading(name: str) -> str:
     group, _, member = name.partition(".")
     if group == "charges":  # the user's own labels
         return printable(member)[-40:]
-    return printable(_HEADINGS.get(name, (member or name).replace("_", " ")))
+    return printable(column_of(name).heading or (member or name).replace("_", " "))
 
 
 def _groups(columns: list[_Cells]) -> Iterator[list[_Cells]]:
     """The key columns with as many others as fit, then again with the next."""
-    keys = [column for column in columns if column.name in _KEYS]
+    keys = [column for column in columns if column_of(column.name).key]
     group = list(keys)
-    for name in dict.fromkeys(column.name for column in columns if column.name not in _KEYS):
+    for name in dict.fromkeys(column.name for column in columns if column not in keys):
         vector = [column for column in columns if column.name == name]
         if group != keys and _width(group + vector) > WIDTH:
             yield group
@@ -194,7 +193,7 @@ def _print_columns(console: Console, columns: list[_Cells]) -> None:
             table.add_column(
                 column.heading,
                 column.total,
-                justify="left" if column.name in (*_TEXT, *_SHARES) else "right",
+                justify="left" if column.is_text else "right",
                 no_wrap=column.name not in ("name", "label"),
                 overflow="fold",
             )

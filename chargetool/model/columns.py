@@ -1,0 +1,82 @@
+"""The columns of results, each declared once for every report and for reading results back.
+
+A column that is not listed is a plain number with its name as its heading.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal
+
+from chargetool.units import BOHR, DEBYE_PER_AU
+
+
+@dataclass(frozen=True)
+class Column:
+    """What a report must know of a column, or of a key in the summary."""
+
+    unit: str = ""  # as saved; "hartree" follows --energy-unit
+    factor: float = 1.0  # from atomic units to that unit
+    kind: Literal["number", "vector", "text", "weights", "index"] = "number"
+    additive: bool = False  # sums over atoms mean something: totals, and fragments
+
+    # In the terminal:
+    heading: str = ""  # if it is not the name
+    decimals: int | None = 4  # None: as many as it has
+    key: bool = False  # it tells the rows apart, and is repeated where a table continues
+    minor: bool = False  # beside a charge it is dropped, if room is short
+    yielding: bool = False  # it gives up decimals, if room is short
+    least_shown: float | None = None  # weaker rows are left to JSON and CSV
+    weights_of: str = ""  # for weights: the table whose rows they belong to
+
+
+_ENERGY = Column("hartree", additive=True, yielding=True)
+_VOLUME = Column("angstrom^3", BOHR**3, decimals=3, additive=True)
+_INDEX = Column(kind="index", key=True)
+
+COLUMNS = {
+    # Which row it is.
+    **dict.fromkeys(("atom", "fragment", "l", "state", "i", "j"), _INDEX),
+    "symbol": Column(kind="text", key=True, heading="element"),
+    "name": Column(kind="text", key=True),
+    "label": Column(kind="text", key=True),
+    "spin_channel": Column(kind="text", key=True, heading="spin"),
+    "quantity": Column(kind="text"),
+    "position": Column("angstrom", BOHR, "vector"),
+    # Electrons.
+    "valence": Column(additive=True, decimals=None, minor=True),
+    "population": Column(additive=True, minor=True),
+    "charge": Column(additive=True),
+    "spin": Column(additive=True),
+    "moment": Column(kind="vector", additive=True),
+    "dipole": Column("debye", DEBYE_PER_AU, "vector"),
+    # Populations of orbitals, bonds and states.
+    "net_population": Column(heading="net", minor=True),
+    "overlap_population": Column(heading="overlap", least_shown=0.05),
+    "bond_order": Column(least_shown=0.1),
+    "occupation": Column(),
+    "gain": Column(least_shown=0.01),
+    "weights": Column(kind="weights", weights_of="atoms"),
+    "shell_weights": Column(kind="weights", weights_of="shells"),
+    "orbital_weights": Column(kind="weights", weights_of="orbitals"),
+    "fragment_orbital_weights": Column(kind="weights", weights_of="fragment_orbitals"),
+    # Partitions.
+    "hirshfeld_charge": Column(additive=True, heading="Hirshfeld"),
+    "valence_width": Column("angstrom", BOHR, heading="width"),
+    "surface_distance": Column("angstrom", BOHR),
+    "volume": _VOLUME,
+    "vacuum_volume": _VOLUME,
+    # Fits, energies and comparisons.
+    "rms": Column("hartree/e", decimals=6),
+    **dict.fromkeys(("energy", "difference", "program_energy", "remainder", "smearing"), _ENERGY),
+    "force": Column("hartree/bohr", kind="vector", additive=True, decimals=6),
+    "charges": Column(additive=True, yielding=True),
+    "mean": Column(yielding=True),
+    "spread": Column(yielding=True),
+}
+FROM_ATOMIC_UNITS = {name: column.factor for name, column in COLUMNS.items() if column.factor != 1}
+
+
+def column_of(name: str) -> Column:
+    """`energy.xc` is a column of the kind `energy`."""
+    return COLUMNS.get(name.partition(".")[0], Column())
