@@ -19,16 +19,6 @@ from chargetool.version import __version__
 if TYPE_CHECKING:
     from chargetool.calculator import SccCalculator
     from chargetool.methods.across.compare import compare
-    from chargetool.methods.eda.analysis import eda
-    from chargetool.methods.esp.fit import esp
-    from chargetool.methods.partitions.bader.scheme import bader
-    from chargetool.methods.partitions.cm5 import cm5
-    from chargetool.methods.partitions.ddec6.scheme import ddec6
-    from chargetool.methods.partitions.hirshfeld import hirshfeld
-    from chargetool.methods.partitions.mbis import mbis
-    from chargetool.methods.partitions.voronoi import voronoi
-    from chargetool.methods.populations.analysis import lowdin, mulliken
-    from chargetool.methods.scc.analysis import scc
     from chargetool.model.result import Result
     from chargetool.model.run import Run
     from chargetool.readers.detect import read
@@ -39,6 +29,19 @@ if TYPE_CHECKING:
     from chargetool.reports.document import to_dict
     from chargetool.saving import plot, write, write_points
 
+if TYPE_CHECKING:  # generated from the table of methods
+    from chargetool.methods.eda.analysis import eda as eda
+    from chargetool.methods.esp.fit import esp as esp
+    from chargetool.methods.partitions.bader.scheme import bader as bader
+    from chargetool.methods.partitions.cm5 import cm5 as cm5
+    from chargetool.methods.partitions.ddec6.scheme import ddec6 as ddec6
+    from chargetool.methods.partitions.hirshfeld import hirshfeld as hirshfeld
+    from chargetool.methods.partitions.mbis import mbis as mbis
+    from chargetool.methods.partitions.voronoi import voronoi as voronoi
+    from chargetool.methods.populations.analysis import lowdin as lowdin
+    from chargetool.methods.populations.analysis import mulliken as mulliken
+    from chargetool.methods.scc.analysis import scc as scc
+
 __all__ = [
     "ChargetoolError",
     "ConvergenceError",
@@ -48,27 +51,17 @@ __all__ = [
     "Run",
     "SccCalculator",
     "__version__",
-    "bader",
-    "cm5",
     "compare",
-    "ddec6",
-    "eda",
-    "esp",
-    "hirshfeld",
-    "lowdin",
-    "mbis",
-    "mulliken",
     "plot",
     "read",
     "read_matrices",
     "read_points",
     "read_result",
     "read_skf",
-    "scc",
     "to_dict",
-    "voronoi",
     "write",
     "write_points",
+    *_METHODS,
 ]
 
 _HOMES = {
@@ -97,4 +90,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return list(__all__)
+    return sorted(__all__)

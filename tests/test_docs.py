@@ -9,8 +9,9 @@ import shutil
 import pytest
 
 import chargetool
-from chargetool.cli.manual import formats_table
+from chargetool.cli.generate import generated_files
 from chargetool.limits import LIMITS
+from chargetool.methods.table import METHODS
 from tests.support import DATA, HAS_PYSCF, ROOT, SAMPLES, invoke, spawn
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")), SAMPLES / "README.md"]
@@ -78,13 +79,17 @@ def test_the_stated_limits_are_the_real_ones():
     assert all(f"| {name} | {limit:,} |" in text for name, limit in LIMITS.items())
 
 
-def test_the_table_of_formats_is_the_generated_one():
-    assert formats_table() in (ROOT / "docs" / "inputs.md").read_text()
+def test_what_is_generated_is_up_to_date():
+    files = generated_files(ROOT)
+    stale = [path.name for path, text in files.items() if path.read_text("utf-8") != text]
+    assert stale == [], "run: python -m chargetool.cli.generate"
+    assert set((ROOT / "man").iterdir()) <= set(files)
 
 
 def test_the_api_page_names_all_that_is_public():
     text = (ROOT / "docs" / "python.md").read_text()
-    assert [name for name in chargetool.__all__ if f"`{name}" not in text] == ["__version__"]
+    unnamed = {name for name in chargetool.__all__ if f"`{name}" not in text}
+    assert unnamed - set(METHODS) == {"__version__"}
 
 
 def test_the_oldest_versions_are_the_lower_bounds():

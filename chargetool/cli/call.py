@@ -59,7 +59,7 @@ class Call:
 
     def open_setting(self, name: str) -> None:
         """Replace the path in a setting, if there is one, by its run."""
-        if self.settings[name] is not None:
+        if self.settings.get(name) is not None:
             self.settings[name] = self.open(self.settings[name])
 
     def ignore(self, reason: str, *names: str) -> None:

@@ -15,7 +15,7 @@ import click
 import chargetool
 from chargetool.cli import console, options, typed
 from chargetool.cli.call import Call, Compute
-from chargetool.cli.outputs import Outputs
+from chargetool.cli.outputs import ONE_SCHEME, Holds, Outputs
 from chargetool.runtime import set_threads
 
 if TYPE_CHECKING:
@@ -35,14 +35,21 @@ class MethodCommand(typed.Command):
     def __init__(
         self,
         name: str,
-        compute: Compute,
         method_options: options.Options,
+        *,
         help: str,
         epilog: str,
+        compute: Compute | None = None,
         outputs: Sequence[click.Option] = (),
+        holds: Holds = ONE_SCHEME,
     ) -> None:
-        self.compute = compute
-        self.method_options = method_options
+        """By default the options go straight to the function of this name.
+
+        `compute` takes its place where some must be opened or converted first. `outputs` are
+        further options that write files, which `batch` does not offer.
+        """
+        self.compute = compute or partial(_call_by_name, name)
+        self.method_options, self._holds = method_options, holds
         params = [options.INPUTS, *method_options, *outputs, *options.OUTPUT]
         super().__init__(name, callback=self._run, params=params, help=help, epilog=epilog)
 
@@ -60,12 +67,12 @@ class MethodCommand(typed.Command):
         from chargetool.readers.parsing.files import observing
 
         outputs = Outputs.taken_from(settings)
-        outputs.require_possible(str(self.name), settings)
-        admit(outputs.paths, [*inputs, *options.named_paths(settings)])
+        outputs.require_possible(str(self.name), self._holds, settings)
+        typed_options = typed.Options.current()
+        admit(outputs.paths, [*inputs, *typed_options.named_paths(settings)])
         if outputs.write_points:
             settings["keep_points"] = True
 
-        typed_options = typed.Options.current()
         with observing(outputs.protect), console.progress(quiet):
             result = Call(inputs, settings, typed_options).result(self.compute)
         warnings = (*outputs.warnings(result, typed_options.given), *result.warnings)
@@ -78,14 +85,7 @@ class MethodCommand(typed.Command):
             sys.exit(CHECK_FAILED)
 
 
-def partition_command(name: str, own: options.Options, help: str, epilog: str) -> MethodCommand:
-    """A method that shares a density among atoms, with the options for reading one."""
-    return MethodCommand(
-        name, partial(_partition, name), [*own, *options.DENSITY_INPUT], help, epilog
-    )
-
-
-def _partition(name: str, call: Call) -> Result:
+def _call_by_name(name: str, call: Call) -> Result:
     call.open_setting("spin_density")
     call.ignore_unused_cell_options()
     return getattr(chargetool, name)(call.run(), **call.settings)

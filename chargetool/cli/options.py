@@ -13,39 +13,37 @@ Options = list[click.Parameter]
 
 MATRIX_OPTIONS = ("overlap", "density", "hamiltonian", "orbitals", "structure")
 PATH = click.Path(readable=False)  # a missing file is our error, with exit status 1
-# The settings that name files; `batch` fills in {dir} in them.
-PATH_OPTIONS = (
-    *("spin_density", "points", "skf", "terms", "reference", "conformers", "fragment_orbitals"),
-    *MATRIX_OPTIONS,
-)
 LENGTHS = ("bohr", "angstrom")
 
 
-def named_paths(settings: dict[str, Any]) -> list[str]:
-    """The paths that the options among these settings name."""
-    paths: list[str] = []
-    for value in filter(None, map(settings.get, PATH_OPTIONS)):
-        if isinstance(value, dict):
-            paths += value.values()
-        else:
-            paths += [value] if isinstance(value, str) else value
-    return paths
+class FileOption(click.Option):
+    """Its values name files. No output may overwrite them, and `batch` fills in {dir}."""
 
 
-def option(*names: str, **attributes: Any) -> click.Option:
+def option(*names: str, names_files: bool = False, **attributes: Any) -> click.Option:
+    """`names_files` goes without saying for the type PATH."""
     if "default" in attributes and attributes["default"] is not None:
         attributes.setdefault("show_default", True)
-    return click.Option(names, **attributes)
+    kind = FileOption if names_files or attributes.get("type") is PATH else click.Option
+    return kind(names, **attributes)
 
 
 def choice(*names: str) -> click.ParamType:
     return click.Choice(names, case_sensitive=False)
 
 
-def assignments(*names: str, kind: click.ParamType, help: str) -> click.Option:
+def assignments(
+    *names: str, kind: click.ParamType, help: str, names_files: bool = False
+) -> click.Option:
     """A repeatable option whose values add up to one dictionary."""
     return option(
-        *names, type=kind, metavar=kind.name, multiple=True, callback=values.merged, help=help
+        *names,
+        type=kind,
+        metavar=kind.name,
+        multiple=True,
+        callback=values.merged,
+        help=help,
+        names_files=names_files,
     )
 
 

@@ -30,6 +30,18 @@ _ADDED_TABLES: dict[str, list[tuple[str, Any, str]]] = {
 
 
 @dataclass(frozen=True)
+class Holds:
+    """What a command's result will hold, so that an output can be refused before any work."""
+
+    one_scheme: bool = True  # one charge for each atom
+    basins: bool = False
+    overlap_populations: bool = True  # with --bonds; orthonormal orbitals have none
+
+
+ONE_SCHEME = Holds()
+
+
+@dataclass(frozen=True)
 class Outputs:
     """The values of the options that say what to write, and where."""
 
@@ -58,7 +70,7 @@ class Outputs:
     def paths(self) -> list[str]:
         return [path for path in (self.output, self.plot, *self.write_points) if path]
 
-    def require_possible(self, command: str, settings: dict[str, Any]) -> None:
+    def require_possible(self, command: str, holds: Holds, settings: dict[str, Any]) -> None:
         """Refuse what no result of this call could fill."""
         from chargetool.reports.output import plot_format
 
@@ -67,16 +79,16 @@ class Outputs:
         if self.table and self.format != "csv":
             raise OptionError("--table chooses what a CSV file holds", "Give --format csv too.")
         if self.table:
-            _require_table(self.table, command, settings)
+            _require_table(self.table, command, holds, settings)
         if self.write_points and len(self.write_points) != 1 + len(settings["conformers"]):
             raise OptionError("--write-points takes one geometry", "Give it once for each.")
-        if self.format == "acf" and command != "bader":
+        if self.format == "acf" and not holds.basins:
             raise OptionError(
                 "ACF.dat (the suffix .dat) holds basins, which only `chargetool bader` has",
                 "Choose another suffix, or give --format table, csv or json.",
                 self.output,
             )
-        if self.format in _CHARGE_FORMATS and command == "compare":
+        if self.format in _CHARGE_FORMATS and not holds.one_scheme:
             raise InputError(
                 f"a comparison cannot be written as {self.format}, a format for one scheme",
                 "Choose one scheme, and run its own command on the calculation's files, as in "
@@ -134,14 +146,14 @@ class Outputs:
             refuse_overwriting(target, [path])
 
 
-def _require_table(table: str, command: str, settings: dict[str, Any]) -> None:
+def _require_table(table: str, command: str, holds: Holds, settings: dict[str, Any]) -> None:
     offered = {
         name: needs
         for name, needs in _ADDED_TABLES.items()
         if all(setting in settings for setting, _, _ in needs)
     }
-    if command == "lowdin":  # orthogonal orbitals have no overlap populations
-        del offered["state_bonds"]
+    if not holds.overlap_populations:
+        offered.pop("state_bonds", None)
     if table not in (*_STANDING_TABLES, *offered):
         choices = ", ".join([*_STANDING_TABLES, *offered])
         raise OptionError(f"{command} has no table {table!r}", f"Choose from {choices}.")

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import click
 
 from chargetool.cli import console
 from chargetool.cli.advice import flags_of
+from chargetool.cli.options import FileOption
 from chargetool.errors import without_effect
 
 
@@ -38,6 +41,7 @@ class Options:
 
     given: dict[str, str]  # the flag of each that stands on its line, by its setting's name
     offered: frozenset[str]  # every flag that it takes
+    file_settings: frozenset[str]  # those whose values name files
 
     @classmethod
     def current(cls) -> Options:
@@ -50,7 +54,17 @@ class Options:
             and param.name in context.params
             and context.get_parameter_source(param.name) == typed
         }
-        return cls(given, flags_of(context.command))
+        files = (str(p.name) for p in context.command.params if isinstance(p, FileOption))
+        return cls(given, flags_of(context.command), frozenset(files))
+
+    def named_paths(self, settings: Mapping[str, Any]) -> list[str]:
+        """The paths that the options among these settings name."""
+        paths: list[str] = []
+        for name, value in settings.items():
+            if value and name in self.file_settings:
+                listed = value.values() if isinstance(value, dict) else value
+                paths += [value] if isinstance(value, str) else listed
+        return paths
 
 
 def _flag(option: click.Option, value: object) -> str:

@@ -1,4 +1,4 @@
-"""The table of methods. A new one is an entry here, its module, and a module in `cli/`.
+"""The table of methods. A new one is an entry here, its module, and a module in `cli/commands/`.
 
 Importing this imports no NumPy: `--help` reads it.
 """
@@ -21,13 +21,21 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Method:
+    """What the rest of the program knows of a method without importing it."""
+
     name: str  # of the command and of the function
     module: str  # in this package; it may define `require_input(run, name)` for further conditions
     title: str
     needs: tuple[Quantity[Any], ...]  # any one of these
     paper: str  # to cite
     compared: bool = False  # by plain `compare`
-    surveyed: bool = True  # by `compare --methods all`
+    is_charge_scheme: bool = True  # so `compare` can run it
+    caveat: str = ""  # for `info` to add
+
+    @property
+    def uses_electrons(self) -> bool:
+        """Whether it takes more from a run than the atoms."""
+        return self.needs != (holds.STRUCTURE,)
 
     @property
     def function(self) -> Callable[..., Result]:
@@ -102,12 +110,12 @@ METHODS = {
         Method(
             "eda", "eda.analysis", "Energies by atom", (*_DENSITY, holds.ION_POTENTIALS),
             "Imamura, Takahashi and Nakai, J. Chem. Phys. 126, 034103 (2007)",
-            surveyed=False,
+            is_charge_scheme=False,
         ),
         Method(
             "scc", "scc.analysis", "Tight-binding charges", (holds.STRUCTURE,),
             "Elstner et al., Phys. Rev. B 58, 7260 (1998)",
-            surveyed=False,
+            caveat="an estimate, or with tables from --skf",
         ),
     )
 }  # fmt: skip

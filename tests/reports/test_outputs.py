@@ -14,11 +14,10 @@ import pytest
 from ase import Atoms
 
 import chargetool
-from chargetool.cli.manual import pages
 from chargetool.reports.structures import rounded_charges
 from tests.methods.test_espresso import RUNS, WATER
 from tests.methods.test_scc import CRYSTAL, FOLDER, MOLECULE, scc
-from tests.support import BOHR, CASES, ROOT, SAMPLES, column, invoke, refusal_of, result_of, spawn
+from tests.support import BOHR, CASES, SAMPLES, column, invoke, refusal_of, result_of, spawn
 
 MOLDEN = SAMPLES / "water" / "water.molden"
 SCHEMA = json.loads((resources.files("chargetool") / "result.schema.json").read_text())
@@ -182,11 +181,6 @@ def test_results_follow_the_schema_and_read_back_whole(call, tmp_path):
         status, out, _ = invoke(*call, *options)
         assert status == 0
         assert "csv" in options[0] or max(map(len, out.splitlines())) <= 80
-
-
-def test_the_man_pages_are_current():
-    on_disk = {path.name: path.read_text() for path in (ROOT / "man").iterdir()}
-    assert on_disk == pages(), "run: python -m chargetool.cli.manual man"
 
 
 @pytest.mark.parametrize("shell", ["bash", "zsh", "fish"])

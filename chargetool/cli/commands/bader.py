@@ -1,3 +1,5 @@
+"""`chargetool bader`"""
+
 from __future__ import annotations
 
 import chargetool
@@ -5,6 +7,7 @@ from chargetool.cli import options
 from chargetool.cli.call import Call
 from chargetool.cli.method import MethodCommand, examples
 from chargetool.cli.options import option
+from chargetool.cli.outputs import Holds
 from chargetool.cli.values import NUMBER
 from chargetool.errors import OptionError
 
@@ -20,7 +23,6 @@ def compute(call: Call) -> chargetool.Result:
 
 command = MethodCommand(
     "bader",
-    compute,
     [
         option(
             "--reference",
@@ -52,4 +54,6 @@ command = MethodCommand(
         "bader si.save --vacuum 0.001",
         "bader density.cube --reference all-electron.cube --spin-density spin.cube",
     ),
+    compute=compute,
+    holds=Holds(basins=True),
 )

@@ -1,3 +1,5 @@
+"""`chargetool batch`"""
+
 from __future__ import annotations
 
 import os
@@ -92,11 +94,12 @@ class _Task:
             own = run if os.path.isdir(run) else os.path.dirname(run) or "."
             return value and change(value.replace("{dir}", own))
 
-        return {k: filled(v) if k in options.PATH_OPTIONS else v for k, v in self.settings.items()}
+        files = self.typed_options.file_settings
+        return {k: filled(v) if k in files else v for k, v in self.settings.items()}
 
     def paths(self, run: str) -> list[str]:
         """The run, and the files that the options name for it."""
-        return [run, *options.named_paths(self._with_paths(run, str))]
+        return [run, *self.typed_options.named_paths(self._with_paths(run, str))]
 
     def result(self, run: str) -> chargetool.Result:
         inputs = () if self.settings.get("overlap") else (run,)

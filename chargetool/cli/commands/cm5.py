@@ -1,10 +1,13 @@
+"""`chargetool cm5`"""
+
 from __future__ import annotations
 
-from chargetool.cli.method import examples, partition_command
+from chargetool.cli import options
+from chargetool.cli.method import MethodCommand, examples
 
-command = partition_command(
+command = MethodCommand(
     "cm5",
-    [],
+    options.DENSITY_INPUT,
     help="""CM5 charges: Hirshfeld's, corrected to give good dipole moments.
 
     Takes the same inputs as `hirshfeld`.""",

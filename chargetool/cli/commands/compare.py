@@ -1,3 +1,5 @@
+"""`chargetool compare`"""
+
 from __future__ import annotations
 
 from dataclasses import replace
@@ -8,13 +10,14 @@ import chargetool
 from chargetool.cli import options
 from chargetool.cli.call import Call
 from chargetool.cli.method import MethodCommand, examples
+from chargetool.cli.outputs import Holds
 from chargetool.cli.values import Parsed
 from chargetool.methods.table import METHODS
 
 if TYPE_CHECKING:
     from chargetool.methods.across.survey import Survey
 
-_CHOICES = [name for name in METHODS if name != "eda"]
+_CHOICES = [name for name, method in METHODS.items() if method.is_charge_scheme]
 
 
 def _methods(text: str) -> tuple[str, ...]:
@@ -68,7 +71,6 @@ def compute(call: Call) -> chargetool.Result:
 
 command = MethodCommand(
     "compare",
-    compute,
     [
         options.option(
             "--methods",
@@ -95,4 +97,6 @@ command = MethodCommand(
         "compare CHGCAR --methods bader,ddec6",
         "compare resp.json scc.json --plot q.png",
     ),
+    compute=compute,
+    holds=Holds(one_scheme=False),
 )

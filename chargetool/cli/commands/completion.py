@@ -1,3 +1,5 @@
+"""`chargetool completion`"""
+
 from __future__ import annotations
 
 import click

@@ -1,10 +1,13 @@
+"""`chargetool ddec6`"""
+
 from __future__ import annotations
 
-from chargetool.cli.method import examples, partition_command
+from chargetool.cli import options
+from chargetool.cli.method import MethodCommand, examples
 
-command = partition_command(
+command = MethodCommand(
     "ddec6",
-    [],
+    options.DENSITY_INPUT,
     help="""DDEC6 charges, atomic dipoles and spin moments.
 
     Takes the same inputs as `hirshfeld`. The reference ions are solved on demand; the charges are

@@ -1,3 +1,5 @@
+"""`chargetool eda`"""
+
 from __future__ import annotations
 
 import os
@@ -40,7 +42,6 @@ def compute(call: Call) -> chargetool.Result:
 
 command = MethodCommand(
     "eda",
-    compute,
     [
         options.option(
             "--xc",
@@ -57,12 +58,14 @@ command = MethodCommand(
         options.assignments(
             "--reference",
             kind=values.Parsed("[ELEMENT=]RUN", _reference),
+            names_files=True,
             help="Also give differences from a run of the same atoms, or from free atoms.",
         ),
         options.assignments(
             "--term",
             "terms",
             kind=values.Parsed("NAME=FILE", values.assignment),
+            names_files=True,
             help="An energy-density grid (hartree/bohr^3) to integrate as that term. Repeatable.",
         ),
         *options.partition(4, "bragg", "hirshfeld", "bader"),
@@ -78,4 +81,5 @@ command = MethodCommand(
         "eda water.chk --xc svwn5 --reference O=O.chk --reference H=H.chk",
         "eda density.cube --xc pbe --term kinetic=tau.cube",
     ),
+    compute=compute,
 )

@@ -1,3 +1,5 @@
+"""`chargetool esp`"""
+
 from __future__ import annotations
 
 from contextlib import suppress
@@ -57,7 +59,6 @@ def _read_points(call: Call) -> list[Points]:
 
 command = MethodCommand(
     "esp",
-    compute,
     [
         option(
             "--shells",
@@ -140,4 +141,5 @@ command = MethodCommand(
             "each geometry.",
         )
     ],
+    compute=compute,
 )

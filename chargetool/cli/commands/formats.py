@@ -1,3 +1,5 @@
+"""`chargetool formats`"""
+
 from __future__ import annotations
 
 import json

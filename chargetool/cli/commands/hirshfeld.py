@@ -1,11 +1,18 @@
+"""`chargetool hirshfeld`"""
+
 from __future__ import annotations
 
 from chargetool.cli import options
-from chargetool.cli.method import examples, partition_command
+from chargetool.cli.method import MethodCommand, examples
 
-command = partition_command(
+command = MethodCommand(
     "hirshfeld",
-    [options.option("--iterative", is_flag=True, help="Hirshfeld-I: ions of the atoms' charges.")],
+    [
+        options.option(
+            "--iterative", is_flag=True, help="Hirshfeld-I: ions of the atoms' charges."
+        ),
+        *options.DENSITY_INPUT,
+    ],
     help="""Hirshfeld charges, atomic dipoles and volume ratios.
 
     INPUT is a density grid, or a run that gives one. The free atoms are solved on demand, and a

@@ -1,3 +1,5 @@
+"""`chargetool info`"""
+
 from __future__ import annotations
 
 import json
@@ -9,6 +11,7 @@ import chargetool
 from chargetool.cli import console, options, typed
 from chargetool.cli.call import Call
 from chargetool.cli.method import examples
+from chargetool.methods.table import METHODS
 
 
 @click.command(
@@ -45,12 +48,11 @@ def command(inputs: tuple[str, ...], format: str, **reading: Any) -> None:
         print(file=stream)
         for name, state in commands.items():
             verdict = "ready" if state["ready"] else f"no: {state['missing']}"
-            verdict += ": an estimate, or with tables from --skf" if name == "scc" else ""
+            verdict += f": {METHODS[name].caveat}" if METHODS[name].caveat else ""
             print(console.hanging(name, verdict), file=stream)
 
 
 def _describe(run: chargetool.Run) -> dict[str, Any]:
-    from chargetool.methods.table import METHODS
     from chargetool.model.run import STRUCTURE
 
     system = run.get(STRUCTURE)

@@ -1,18 +1,13 @@
+"""`chargetool lowdin`"""
+
 from __future__ import annotations
 
-import chargetool
 from chargetool.cli import options
-from chargetool.cli.call import Call
 from chargetool.cli.method import MethodCommand, examples
-
-
-def compute(call: Call) -> chargetool.Result:
-    return chargetool.lowdin(call.run(), **call.settings)
-
+from chargetool.cli.outputs import Holds
 
 command = MethodCommand(
     "lowdin",
-    compute,
     options.POPULATIONS,
     help="""Lowdin populations and Wiberg bond orders.
 
@@ -22,4 +17,5 @@ command = MethodCommand(
         "lowdin fe.DM --states homo --kpoint 0.5,0,0",
         "lowdin --overlap m.h5:S --density m.h5:P --orbitals ao.txt --structure m.xyz",
     ),
+    holds=Holds(overlap_populations=False),
 )

@@ -1,10 +1,13 @@
+"""`chargetool mbis`"""
+
 from __future__ import annotations
 
-from chargetool.cli.method import examples, partition_command
+from chargetool.cli import options
+from chargetool.cli.method import MethodCommand, examples
 
-command = partition_command(
+command = MethodCommand(
     "mbis",
-    [],
+    options.DENSITY_INPUT,
     help="""MBIS charges, atomic dipoles and valence shells.
 
     Takes the same inputs as `hirshfeld`. The pro-atoms are exponential shells, fitted to the

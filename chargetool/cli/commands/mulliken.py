@@ -1,3 +1,5 @@
+"""`chargetool mulliken`"""
+
 from __future__ import annotations
 
 import chargetool
@@ -24,7 +26,6 @@ FRAGMENT_ORBITALS = options.option(
 
 command = MethodCommand(
     "mulliken",
-    compute,
     [*options.POPULATIONS, options.ORBITAL_PAIRS, FRAGMENT_ORBITALS],
     help="""Mulliken populations and Mayer bond orders.
 
@@ -36,4 +37,5 @@ command = MethodCommand(
         "mulliken ab.molden --fragment-orbitals a.molden --fragment-orbitals b.molden",
         "mulliken --overlap S.npy --density P.npy --orbitals ao.txt --structure m.xyz",
     ),
+    compute=compute,
 )

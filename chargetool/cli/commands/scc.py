@@ -1,3 +1,5 @@
+"""`chargetool scc`"""
+
 from __future__ import annotations
 
 import chargetool
@@ -24,7 +26,6 @@ def compute(call: Call) -> chargetool.Result:
 
 command = MethodCommand(
     "scc",
-    compute,
     [
         option("--skf", type=options.PATH, metavar="DIR", help="The folder of tables A-B.skf."),
         option(
@@ -73,4 +74,5 @@ command = MethodCommand(
         "scc --hamiltonian H.npy --overlap S.npy --orbitals ao.txt \\\n"
         "      --structure m.xyz --valence O=6,H=1 --hubbard O=0.4954,H=0.4195",
     ),
+    compute=compute,
 )

@@ -1,9 +1,11 @@
+"""`chargetool voronoi`"""
+
 from __future__ import annotations
 
 from chargetool.cli import options
-from chargetool.cli.method import examples, partition_command
+from chargetool.cli.method import MethodCommand, examples
 
-command = partition_command(
+command = MethodCommand(
     "voronoi",
     [
         *options.partition(order=3, radii="none"),
@@ -12,6 +14,7 @@ command = partition_command(
             is_flag=True,
             help="Integrate the change from free atoms; with --scheme sharp, VDD charges.",
         ),
+        *options.DENSITY_INPUT,
     ],
     help="""Populations of fuzzy (Becke) or sharp Voronoi cells.
 

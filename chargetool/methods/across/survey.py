@@ -32,12 +32,13 @@ class Survey:
 
 
 def _chosen(run: Run, names: Sequence[str]) -> list[str]:
-    """The methods to run. `all` means tight binding only for a geometry: it ignores electrons."""
+    """The methods to run. Those that ignore a run's electrons are in `all` only for a geometry."""
     if "all" not in names:
         return list(names) or [name for name, method in METHODS.items() if method.compared]
+    schemes = [method for method in METHODS.values() if method.is_charge_scheme]
     if run.only_atoms:
-        return ["scc"]
-    return [name for name, method in METHODS.items() if method.surveyed or name in names]
+        return [method.name for method in schemes if not method.uses_electrons]
+    return [method.name for method in schemes if method.uses_electrons or method.name in names]
 
 
 def survey(run: Run, names: Sequence[str], settings: Mapping[str, Any]) -> Survey:

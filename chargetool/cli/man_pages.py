@@ -1,20 +1,14 @@
-"""The generated parts of the manual: python -m chargetool.cli.manual man docs/inputs.md"""
+"""The man pages, made from the commands' own help."""
 
 from __future__ import annotations
 
 import inspect
-import re
-import sys
 from collections.abc import Iterator
-from pathlib import Path
 
 import click
 
 from chargetool.cli.commands.batch import BATCH_OPTIONS
-from chargetool.cli.commands.formats import feeds
 from chargetool.cli.main import COMMANDS, cli, load_command
-from chargetool.methods.table import METHODS
-from chargetool.readers.table import FORMATS
 from chargetool.version import __version__
 
 _EXIT_STATUSES = {
@@ -92,23 +86,3 @@ def pages() -> dict[str, str]:
         f"{name.replace(' ', '-')}.1": "\n".join(_page(name, command)) + "\n"
         for name, command in commands.items()
     }
-
-
-def formats_table() -> str:
-    """In Markdown. Methods that the same formats feed share a column."""
-    columns: dict[tuple[bool, ...], list[str]] = {}
-    for name in METHODS:
-        columns.setdefault(tuple(name in feeds(entry) for entry in FORMATS), []).append(name)
-    rows = [["files", *map(", ".join, columns.values()), "have the program write them with"]]
-    rows.append(["---"] * len(rows[0]))
-    for index, entry in enumerate(FORMATS):
-        rows.append([entry.files, *("✓" * fed[index] for fed in columns), entry.written_by])
-    return "".join(f"| {' | '.join(row)} |\n" for row in rows)
-
-
-if __name__ == "__main__":
-    for manual in map(Path, sys.argv[2:]):
-        text = manual.read_text()
-        manual.write_text(re.sub(r"(?m)^\| files \|.*\n(\|.*\n)*", lambda _: formats_table(), text))
-    for file_name, page in pages().items():
-        Path(sys.argv[1], file_name).write_text(page)
