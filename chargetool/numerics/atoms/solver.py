@@ -1,11 +1,4 @@
-"""The Kohn-Sham equations of a spherical atom with a point nucleus.
-
-Koelling and Harmon's scalar-relativistic equation, with K = 1 / (2 + (e - V) / c^2),
-
-    -(r^2 K R')' / r^2 + K l (l + 1) R / r^2 + V R = e R,
-
-is symmetric and tridiagonal in finite volumes on a logarithmic mesh. Errors go as the step squared.
-"""
+"""The Kohn-Sham equations of a spherical atom with a point nucleus."""
 
 from __future__ import annotations
 
@@ -13,21 +6,18 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import eigh_tridiagonal, lapack
 
 from chargetool.arrays import Array
 from chargetool.errors import ConvergenceError
 from chargetool.numerics.algebra.mixing import Anderson
 from chargetool.numerics.atoms.configurations import Configuration, Shell
 from chargetool.numerics.atoms.functionals import functional
+from chargetool.numerics.atoms.radial_equation import RadialEquation, State
 from chargetool.numerics.atoms.spherical import RadialDensity, xc_terms
 
-_LIGHT = 137.036
 _OUTERMOST = 40.0  # bohr
 _SETTLED = 1e-5
 _MOST_CYCLES = 150
-
-_State = tuple[float, Array]  # energy and R(r)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,41 +34,12 @@ class Atom:
 
 
 def _state(
-    r: Array, potential: Array, shell: Shell, last: _State | None, relativistic: bool
-) -> _State:
-    n, l = shell
-    step = np.log(r[1] / r[0])
-    mass = step * r**3
-    k = 1 / (2 + relativistic * np.maximum((last[0] if last else 0) - potential, -1e4) / _LIGHT**2)
-    flux = np.sqrt(r[1:] * r[:-1]) * (k[1:] + k[:-1]) / (2 * step)
-    diagonal = k * l * (l + 1) * step * r + potential * mass
-    diagonal[:-1] += flux
-    diagonal[1:] += flux
-    diagonal[-1] += flux[-1]
-
-    def improved(energy: float, vector: Array) -> _State:
-        solved = lapack.dgtsv(-flux, diagonal - energy * mass, -flux, mass * vector)[3]
-        norm = solved @ (mass * solved)
-        return energy + vector @ (mass * solved) / norm, solved / np.sqrt(norm)
-
-    if last is not None:  # Rayleigh quotient iteration, which may land on a neighbour
-        vector = last[1]
-        energy = diagonal @ vector**2 - 2 * flux @ (vector[1:] * vector[:-1])
-        for _ in range(6):
-            previous, (energy, vector) = energy, improved(energy + 1e-9, vector)
-            if abs(energy - previous) < 1e-5:
-                signs = np.sign(vector[np.abs(vector * r) > 1e-6])
-                if np.count_nonzero(np.diff(signs)) == n - l - 1:
-                    return energy, vector
-                break
-    scale, index = mass**-0.5, (n - l - 1,) * 2
-    (level,) = eigh_tridiagonal(
-        diagonal / mass, -flux * scale[1:] * scale[:-1], True, "i", index, tol=1e-7
-    )
-    vector = np.ones(len(r))
-    for _ in range(3):
-        energy, vector = improved(level + 1e-7, vector)
-    return energy, vector
+    r: Array, potential: Array, shell: Shell, last: State | None, relativistic: bool
+) -> State:
+    """A shell's level and R(r). `last` is the same from the cycle before."""
+    (n, l), energy = shell, last[0] if last else 0.0
+    equation = RadialEquation(r, potential, l, relativistic_at=energy if relativistic else None)
+    return equation.state_near(n - l - 1, last[1]) if last else equation.state(n - l - 1)
 
 
 def solve_atom(
@@ -107,7 +68,7 @@ def solve_atom(
     inner = 1 - (1 + 0.6057 * r * number ** (1 / 3)) ** -2
     screening = np.tile(max(sum(configuration.values()) - 1, 0) * inner / r, (2, 1))
     screening = screening if start is None else start.screening
-    states: dict[tuple[int, Shell], _State] = {}
+    states: dict[tuple[int, Shell], State] = {}
     mixer = Anderson(0.5, 6)
     for _ in range(_MOST_CYCLES):
         shells = {shell: np.zeros((2, len(r))) for shell in configuration}

@@ -14,7 +14,7 @@ from chargetool.model.pseudopotential import AtomicFunctions, FrozenCore, IonPot
 from chargetool.numerics.atoms import configurations
 from chargetool.numerics.atoms.configurations import Configuration
 from chargetool.numerics.atoms.functionals import functional
-from chargetool.numerics.atoms.pseudo_atom import MESH, solve_pseudo_atom
+from chargetool.numerics.atoms.pseudo_atom import MESH, WEIGHTS, solve_pseudo_atom
 
 _REACH = 10.5  # bohr; orbitals are cut at 10
 
@@ -33,9 +33,7 @@ def with_solved_orbitals(core: FrozenCore, ion: IonPotential, xc: str | None) ->
         )
     shells = _valence_shells(functions)
     density = _on_mesh(functions.r, core.valence_density)
-    has_density = (
-        density.sum() * (MESH[1] - MESH[0]) > functions.valence / 2
-    )  # HGH files hold zeros
+    has_density = density @ WEIGHTS > functions.valence / 2  # HGH files hold zeros
     solved = solve_pseudo_atom(
         local=_on_mesh(ion.r, ion.local, beyond=-ion.valence / MESH),
         projectors=_scalar_projectors(functions, ion),
@@ -50,7 +48,7 @@ def with_solved_orbitals(core: FrozenCore, ion: IonPotential, xc: str | None) ->
     states, orbitals = {l: iter(found) for l, found in solved.items()}, []
     for (n, l), count in shells.items():
         u = next(states[l])
-        values = CubicSpline(MESH, u * np.sign(u @ MESH))(np.minimum(r, MESH[-1]))
+        values = CubicSpline(MESH, u * np.sign(u @ (MESH * WEIGHTS)))(np.minimum(r, MESH[-1]))
         orbitals.append(Radial(l, None, values, f"{n}{SHELL_LETTERS[l]}", count))
     return replace(functions, r=r, dr=dr, orbitals=orbitals)
 
