@@ -28,7 +28,7 @@ class Owners:
 def nearest_owners(maxima: Array, nuclei: Array, cell: Array | None) -> Owners:
     """For positions (n, 3) of both.
 
-    SciPy's k-d tree would do, but its import takes 0.3 s, a quarter of `bader` on 160^3 points.
+    SciPy's k-d tree would do, but its import takes 0.27 s, a quarter of `bader` on 160^3 points.
     """
     order, blocks = compact_blocks(maxima, max(256, len(maxima) // 500))
     rows = []

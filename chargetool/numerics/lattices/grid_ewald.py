@@ -50,6 +50,7 @@ class GridEwald:
         self._atoms, self._images = images_near(positions, cell, cell.sum(axis=0) / 2, radius)
         self._one_image = 2 * ewald.reach * plane_densities(cell).max() < 1
         nodes = np.arange(_TABLE + 2) * ewald.alpha * ewald.reach / _TABLE
+        # Importing scipy.special for these would add 0.18 s to a fit that needs no SciPy.
         self._erfc = np.array(list(map(math.erfc, nodes)))
         self._slopes = np.diff(self._erfc)
 

@@ -58,7 +58,8 @@ def pair_blocks(
 ) -> Iterator[tuple[Array, Array, Array]]:
     """Ordered pairs within `cutoff`, own images included, in blocks: i, j, and the vector i to j.
 
-    Atoms are binned, so the work grows with their number and not with its square.
+    Atoms are binned, so the work grows with their number and not with its square. SciPy's k-d
+    tree would add 0.27 s of imports to every command, since each looks for atoms that coincide.
     """
     for members in _bins(positions, cell, max(cutoff, 12.0)):
         own = positions[members]

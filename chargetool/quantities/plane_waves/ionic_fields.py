@@ -8,10 +8,10 @@ v(0) is what remains when the divergent terms cancel against the Hartree and Ewa
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.special import erf
 
 from chargetool.arrays import Array
 from chargetool.model.planewave import FourierDensity
@@ -61,7 +61,7 @@ class IonicFields:
     def _form_factor(self, ion: IonPotential) -> Array:
         """v(G). The tail -Z erf(r) / r is taken out of the integral, and added in closed form."""
         r, z, scale = ion.r, ion.valence, 4 * np.pi / self._density.volume
-        form = self._transform(ion, r * ion.local + z * np.array(list(map(math.erf, r))))
+        form = self._transform(ion, r * ion.local + z * erf(r))
         form -= scale * z * np.exp(-(self._g**2) / 4) * self._inverse_g2
         form[self._g == 0] = scale * (r * (r * ion.local + z)) @ truncated_weights(r, ion.dr)
         return form
