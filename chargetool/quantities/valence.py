@@ -99,51 +99,58 @@ def settle_valence(
     stated: Array | None = None,
     exact: bool = False,
 ) -> System:
-    """Fill in unknown valences from the electron count, or leave them unknown and warn.
+    """Fill in unknown valences so that the sum rule holds, or leave them unknown and warn.
 
-    `stated` is a column of the file that may hold them. If the count is `exact`, an all-electron
-    system may be taken for an ion.
+    Tried in turn: `stated`, a column of the file that may hold them; the atomic numbers; usual
+    cores, if only one choice fits; and, if the count is `exact`, an all-electron ion.
     """
     if system.valence_known:
         return system
-    unknown = np.isnan(system.valence)
-    total = electrons + (system.charge or 0.0)
+    unknown, total = np.isnan(system.valence), electrons + (system.charge or 0.0)
     nuclei = np.where(unknown, system.numbers, system.valence)
-    candidates = {"atomic numbers": nuclei}
-    if stated is not None and stated.min() >= 0:
-        candidates = {"file": np.where(unknown, stated, system.valence)} | candidates
-    for source, values in candidates.items():
-        if abs(values.sum() - total) <= tolerance:
-            notes.settings["valence_from"] = source
-            return system.with_valence(values)
 
+    def settled(source: str, values: Array, doubt: str = "") -> System:
+        notes.settings["valence_from"] = source
+        notes.warnings += [doubt] if doubt else []
+        return system.with_valence(values)
+
+    if stated is not None and stated.min() >= 0:
+        from_file = np.where(unknown, stated, system.valence)
+        if abs(from_file.sum() - total) <= tolerance:
+            return settled("file", from_file)
+    if abs(nuclei.sum() - total) <= tolerance:
+        return settled("atomic numbers", nuclei)
     choices = usual_valences(system, total, tolerance)
     if len(choices) == 1:
-        notes.settings["valence_from"] = "electron count"
-        notes.warnings.append(
-            "The input does not give the valences. The only usual cores that match "
-            f"{electrons:.3f} electrons at total charge {system.charge or 0:g} were assumed: "
-            f"{_valence_advice(system, choices[0])}. For an ion, give --charge."
-        )
-        return system.with_valence(choices[0])
-
+        return settled("electron count", choices[0], _assumed_cores(system, choices[0], electrons))
     ion = nuclei.sum() - electrons
-    plausible = abs(ion - round(ion)) <= tolerance and abs(ion) < _LARGEST_ION + 0.5
-    if exact and system.charge is None and plausible and not choices:
-        notes.settings["valence_from"] = "atomic numbers"
-        notes.warnings.append(
-            f"The system was taken for an all-electron ion of charge {round(ion):+d}. Confirm "
-            "this with --charge, or give --valence if the run has pseudopotentials or an ECP."
-        )
-        return system.with_valence(nuclei)
+    is_ion = abs(ion - round(ion)) <= tolerance and abs(ion) < _LARGEST_ION + 0.5
+    if exact and is_ion and system.charge is None and not choices:
+        return settled("atomic numbers", nuclei, _assumed_ion(round(ion)))
+    return settled("unknown", system.valence, _no_charges(system, bool(choices), electrons))
 
-    notes.settings["valence_from"] = "unknown"
-    notes.warnings.append(
-        f"No charges are given: the input lacks the valences, and {'several' if choices else 'no'} "
-        f"usual cores match {electrons:.3f} electrons. Give "
-        f"{_valence_advice(system, None)}, and --charge for an ion."
+
+def _assumed_cores(system: System, valences: Array, electrons: float) -> str:
+    return (
+        "The input does not give the valences. The only usual cores that match "
+        f"{electrons:.3f} electrons at total charge {system.charge or 0:g} were assumed: "
+        f"{_valence_advice(system, valences)}. For an ion, give --charge."
     )
-    return system
+
+
+def _assumed_ion(charge: int) -> str:
+    return (
+        f"The system was taken for an all-electron ion of charge {charge:+d}. Confirm this with "
+        "--charge, or give --valence if the run has pseudopotentials or an ECP."
+    )
+
+
+def _no_charges(system: System, several: bool, electrons: float) -> str:
+    return (
+        f"No charges are given: the input lacks the valences, and {'several' if several else 'no'} "
+        f"usual cores match {electrons:.3f} electrons. Give {_valence_advice(system, None)}, and "
+        "--charge for an ion."
+    )
 
 
 def total_charge(system: System, electrons: float, *, exact: bool) -> float:

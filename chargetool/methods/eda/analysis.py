@@ -67,6 +67,7 @@ def eda(
 
 
 def require_input(run: Run, method: str) -> None:
+    """For `info`: refuse a run whose energy cannot be rebuilt."""
     require_supported(run)
 
 

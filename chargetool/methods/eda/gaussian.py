@@ -32,6 +32,7 @@ _ENERGY_ERROR, _ENERGY_ERROR_PER_ELECTRON = 1e-4, 1e-5  # hartree, against the p
 
 
 def require_supported(run: Run) -> GaussianWavefunction:
+    """The run's wavefunction, unless a part of its energy cannot be rebuilt from the file."""
     found = run.get(WAVEFUNCTION)
     system = found.system
     reduced = found.coreless | ((system.valence != system.numbers) & ~system.ghosts)
@@ -53,6 +54,7 @@ def require_supported(run: Run) -> GaussianWavefunction:
 
 
 def decompose(run: Run, request: Request) -> Decomposition:
+    """The six terms by atom, checked against the program's total where the file has one."""
     request.options.require_none_for_grids()
     nuclei = require_supported(run).system  # --valence moves charges, not the Hamiltonian
     found = settled_wavefunction(run, request.options)

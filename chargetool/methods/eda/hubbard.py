@@ -12,6 +12,7 @@ _D_SHELL = 2
 
 
 def hubbard_energy(site: HubbardSite) -> float:
+    """In hartree, in the form that the run used."""
     return _dudarev(site) if site.exchange is None else _liechtenstein(site, *site.exchange)
 
 

@@ -33,6 +33,7 @@ _FINGERPRINT_WITHIN = 3.0  # bohr
 
 
 def require_supported(run: Run) -> None:
+    """Refuse a kind of run, or a folder, whose energy cannot be rebuilt."""
     if kind := _unsupported_kind(run):
         raise InputError(
             f"energies by atom are not supported for {kind} in plane waves",
@@ -63,6 +64,7 @@ def _unsupported_kind(run: Run) -> str | None:
 
 
 def decompose(run: Run, request: Request) -> Decomposition:
+    """The six terms by atom and those that belong to atoms outright, checked against pw.x's."""
     if request.options.periodic is False or request.options.spin_density is not None:
         raise OptionError("a plane-wave run has its own boundary and spin", "Drop the option.")
     require_supported(run)

@@ -27,6 +27,8 @@ _RADII_IN_WORDS = {"none": "no radii", "bragg": "Bragg-Slater radii", "covalent"
 
 @dataclass(frozen=True)
 class CellPartition(Partition):
+    """Weights from products of step functions across the planes between atoms."""
+
     order: int  # how often the cubic (3 x - x^3) / 2 is applied
     radii: str  # the table for the size adjustment
     scheme: str  # "becke" or "sharp"
@@ -65,6 +67,8 @@ class CellPartition(Partition):
 
 @dataclass(frozen=True, eq=False)
 class CellSolution(Solution):
+    """Cells, and the points that are summed over them."""
+
     density: Density
     cells: Cells
     samples: Samples

@@ -76,6 +76,8 @@ def cm5(
 
 
 class Cm5(Partition):
+    """Hirshfeld's partition, with its charges corrected."""
+
     def solve(self, density: Density, notes: Notes) -> Solution:
         plain = Hirshfeld().solve(density, notes)
         notes.side_remark("Dipoles and spins are Hirshfeld's; CM5 corrects the charges alone.")

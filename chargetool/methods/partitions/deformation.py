@@ -15,6 +15,8 @@ from chargetool.quantities.densities.interface import Density, Resolution
 
 
 class DeformationCells(CellPartition):
+    """Cells that divide only n - sum of v; each atom keeps its own v."""
+
     def solve(self, density: Density, notes: Notes) -> Solution:
         cells, paired = self.cells(density.system, notes), density.paired(Resolution.FINE, notes)
         notes.settings |= {"deformation": True, "free_atoms": DESCRIPTION}

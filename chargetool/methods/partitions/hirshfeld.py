@@ -47,6 +47,8 @@ def hirshfeld(
 
 @dataclass(frozen=True)
 class Hirshfeld(Partition):
+    """The stockholder scheme of free atoms or, if `iterative`, of free ions."""
+
     iterative: bool = False
     resolution: Resolution = Resolution.COARSE
 

@@ -54,6 +54,8 @@ def mbis(
 
 
 class Mbis(Partition):
+    """The stockholder scheme of fitted exponential shells."""
+
     def solve(self, density: Density, notes: Notes) -> ProAtomSolution:
         system, divider = density.system, Divider(density.paired(Resolution.COARSE, notes))
         model = _SlaterShells(divider)

@@ -58,6 +58,7 @@ def lowdin(
 
 
 def require_input(run: Run, method: str) -> None:
+    """For `info`: refuse a run whose orbitals cannot be had."""
     local_orbitals(run, need_overlap=method != "lowdin")
 
 

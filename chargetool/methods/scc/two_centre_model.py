@@ -196,6 +196,7 @@ def _highest_l(table: PairTable, given: str | None) -> int:
 
 
 def warn_of_tables(tables: list[PairTable], notes: Notes) -> None:
+    """Warn of tables that were made for third order, or that lack their repulsion."""
     if any(table.third_order for table in tables):
         notes.warnings.append("These tables were made for DFTB3, but are run at second order.")
     if bare := [table.name for table in tables if table.repulsion is None]:

@@ -23,6 +23,8 @@ _FADED = 1e-7  # e/bohr^3 of a neutral atom, where its pro-atom ends
 
 @dataclass(frozen=True, eq=False)
 class PairedSamples:
+    """Samples, their pairs with the atoms, and the cores that they lack."""
+
     system: System
     samples: Samples  # their densities lack the cores
     pairs: Pairs

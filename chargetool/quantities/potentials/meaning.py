@@ -23,6 +23,8 @@ _DECISIVE = 3.0  # how much farther one extreme must reach than the other
 
 @dataclass(frozen=True)
 class Meaning:
+    """The sign and the unit of a potential's values."""
+
     sign: str  # "esp" or "electron-energy"
     unit: str  # a key of PER_HARTREE
 

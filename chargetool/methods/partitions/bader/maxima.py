@@ -12,6 +12,7 @@ _FEW_STRAYS = 0.02  # electrons
 
 
 def warn_of_stray_electrons(electrons: float, notes: Notes) -> None:
+    """`electrons` are those of all basins without a nucleus."""
     if electrons > _FEW_STRAYS:
         notes.warnings.append(
             f"{electrons:.2f} electrons belong to non-nuclear maxima, and were given to the "

@@ -45,12 +45,15 @@ def bader(
 
 
 def require_input(run: Run, method: str) -> None:
+    """For `info`: refuse a density whose PAW spheres are known only by atom."""
     if run.has(AUGMENTED):
         run.get(AUGMENTED).require_whole("Bader's basins")
 
 
 @dataclass(frozen=True)
 class Bader(Partition):
+    """Weights of 1 in the basin from which the reference density rises to the atom, else 0."""
+
     reference: Sequence[Run] | str | None = None
     vacuum: float | None = None
     refine: int | None = None

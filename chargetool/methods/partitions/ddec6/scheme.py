@@ -64,6 +64,8 @@ def ddec6(
 
 
 class Ddec6(Partition):
+    """The stockholder scheme whose pro-atoms come out of the steps above."""
+
     def solve(self, density: Density, notes: Notes) -> ProAtomSolution:
         paired = density.paired(Resolution.COARSE, notes, reach=CUTOFF_RADIUS)
         _describe_ions(density.system, notes)
