@@ -25,24 +25,7 @@ _KINDS = ("DM", "HSX", "TSHS", "RHO", "XV", "STRUCT_OUT", "ORB_INDX")
 
 
 def attach(run: Run, paths: list[Path], options: ReadOptions) -> None:
-    given: dict[str, Path] = {}
-    for path in paths:
-        kind = "RHO" if _is_netcdf_density(path) else plain_name(path).rpartition(".")[2].upper()
-        if kind not in _KINDS:
-            raise InputError(
-                "a SIESTA file is known only by its suffix, and this one is not read (potentials "
-                "and other densities have the layout of .RHO)",
-                f"Give one of .{', .'.join(_KINDS)}, or Rho.grid.nc.",
-                path,
-            )
-        if (
-            kind == "RHO"
-            and kind in given
-            and _is_netcdf_density(path) != _is_netcdf_density(given[kind])
-        ):
-            given[kind] = given[kind] if _is_netcdf_density(path) else path  # one density, twice
-        elif given.setdefault(kind, path) != path:
-            raise OptionError(f"{given[kind]} and {path} are two runs", "Name one of them.")
+    given = _by_kind(paths)
     folder, stem = paths[0].parent, _system_label(paths)
     files = {kind: given.get(kind) or find(folder, f"{stem}.{kind}") for kind in _KINDS}
     use_tshs = ("TSHS" in given and "HSX" not in given) or not files["HSX"]
@@ -75,6 +58,27 @@ def attach(run: Run, paths: list[Path], options: ReadOptions) -> None:
         run.offer(DENSITY, lambda: read_density(grid, run.get(STRUCTURE)))
     else:
         run.lack(DENSITY, f"there is no {stem}.RHO beside it", "Run SIESTA with SaveRho true.")
+
+
+def _by_kind(paths: list[Path]) -> dict[str, Path]:
+    """The named files by their suffixes. Of one density in both forms, .RHO is taken."""
+    given: dict[str, Path] = {}
+    for path in paths:
+        kind = "RHO" if _is_netcdf_density(path) else plain_name(path).rpartition(".")[2].upper()
+        if kind not in _KINDS:
+            raise InputError(
+                "a SIESTA file is known only by its suffix, and this one is not read (potentials "
+                "and other densities have the layout of .RHO)",
+                f"Give one of .{', .'.join(_KINDS)}, or Rho.grid.nc.",
+                path,
+            )
+        earlier = given.setdefault(kind, path)
+        if _is_netcdf_density(earlier) == _is_netcdf_density(path):
+            if earlier != path:
+                raise OptionError(f"{earlier} and {path} are two runs", "Name one of them.")
+        elif _is_netcdf_density(earlier):
+            given[kind] = path
+    return given
 
 
 def _is_netcdf_density(path: Path) -> bool:

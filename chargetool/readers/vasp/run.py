@@ -35,13 +35,7 @@ def _name(path: Path) -> str:
 
 def attach(run: Run, paths: list[Path], options: ReadOptions) -> None:
     named = [path for path in paths if COMPANION.search(path.name)]
-    grids = [path for path in paths if path not in named]
-    if not grids:
-        raise InputError("this file holds no grid", "Give CHGCAR or LOCPOT.", paths[0])
-    for path in grids:
-        if re.search("ELFCAR|TAUCAR", _name(path)):
-            raise InputError("this is no density or potential", "Give CHGCAR or LOCPOT.", path)
-    grids = [path for path in grids if path.stat().st_size] or grids  # VASP leaves empty ones
+    grids = _grid_files([path for path in paths if path not in named], paths[0])
     densities = [path for path in grids if "LOCPOT" not in _name(path)]
     density = _choose([path for path in densities if "AECCAR" not in _name(path)] or densities, run)
     potential = _choose([path for path in grids if "LOCPOT" in _name(path)], run)
@@ -52,31 +46,43 @@ def attach(run: Run, paths: list[Path], options: ReadOptions) -> None:
         potential = potential or companions.sibling("LOCPOT", or_plain=True)
     elif not re.search("CHG|AECCAR|LOCPOT", _name(first)):  # renamed: it may be either
         potential = potential or first
-    density = density or companions.sibling("CHGCAR")
-    potential = potential or companions.sibling("LOCPOT")
 
     run.offer(STRUCTURE, lambda: companions.completed(*read_atoms(first, companions)))
-    if density:
-        run.offer(FIELD, partial(_density, density, companions))
-        part = next((t for name, t in _PARTIAL_DENSITIES.items() if name in _name(density)), None)
-        if part:
-            run.lack(DENSITY, f"the file holds {part}, not the total density", "Give CHGCAR.")
-        else:
-            run.offer(DENSITY, lambda: run.get(FIELD))
-            cores, valence = (
-                _choose([path for path in grids if name in _name(path)], run)
-                or companions.sibling(name)
-                for name in ("AECCAR0", "AECCAR2")
-            )
-            if cores and valence:
-                run.offer(ALL_ELECTRON, partial(_all_electron, cores, valence, companions))
+    if density := density or companions.sibling("CHGCAR"):
+        _offer_density(run, density, grids, companions)
     else:
         run.lack(DENSITY, "a LOCPOT is a potential, no density", "Run VASP with LCHARG = .TRUE.")
-    if potential:
+    if potential := potential or companions.sibling("LOCPOT"):
         run.offer(POTENTIAL, partial(_potential, potential, companions))
     else:
         cause = "this is a density, and there is no LOCPOT beside it"
         run.lack(POTENTIAL, cause, "Run VASP with LVHAR = .TRUE. and give the LOCPOT.")
+
+
+def _grid_files(grids: list[Path], first_named: Path) -> list[Path]:
+    """Densities and potentials, without the empty files that VASP leaves."""
+    if not grids:
+        raise InputError("this file holds no grid", "Give CHGCAR or LOCPOT.", first_named)
+    for path in grids:
+        if re.search("ELFCAR|TAUCAR", _name(path)):
+            raise InputError("this is no density or potential", "Give CHGCAR or LOCPOT.", path)
+    return [path for path in grids if path.stat().st_size] or grids
+
+
+def _offer_density(run: Run, path: Path, grids: list[Path], companions: Companions) -> None:
+    """With the AECCAR files, if they are among the `grids` or lie beside it."""
+    run.offer(FIELD, partial(_density, path, companions))
+    for name, part in _PARTIAL_DENSITIES.items():
+        if name in _name(path):
+            run.lack(DENSITY, f"the file holds {part}, not the total density", "Give CHGCAR.")
+            return
+    run.offer(DENSITY, lambda: run.get(FIELD))
+    cores, valence = (
+        _choose([grid for grid in grids if name in _name(grid)], run) or companions.sibling(name)
+        for name in ("AECCAR0", "AECCAR2")
+    )
+    if cores and valence:
+        run.offer(ALL_ELECTRON, partial(_all_electron, cores, valence, companions))
 
 
 def _choose(paths: list[Path], run: Run) -> Path | None:
