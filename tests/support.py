@@ -3,6 +3,7 @@
 import importlib.util
 import json
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -59,6 +60,24 @@ def column(document, name, table="atoms"):
     for key in name.split("."):
         values = [row[key] for row in values]
     return np.array(values)
+
+
+def failed(result):
+    return [check.name for check in result.checks if not check.passed]
+
+
+def charges_and_spins(result):
+    return np.array([result.tables["atoms"][name] for name in ("charge", "spin")])
+
+
+def voronoi_atoms(*arguments):
+    return result_of("voronoi", *arguments)["atoms"]
+
+
+def edit_text(name, pattern, replacement):
+    text, count = re.subn(pattern, replacement, Path(name).read_text())
+    assert count
+    Path(name).write_text(text)
 
 
 def spawn(*arguments, env=None, **options):

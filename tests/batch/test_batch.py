@@ -23,7 +23,7 @@ from chargetool.errors import MissingExtraError, import_extra
 from chargetool.limits import require_memory
 from chargetool.methods.across.survey import survey
 from chargetool.readers.run_list import parse_run_list
-from tests.readers.test_cube import DENSITY, POSITIONS, STEPS
+from tests.inputs.cubes import DENSITY, POSITIONS, STEPS
 from tests.support import SAMPLES, TOOL, column, result_of, spawn, write_cube
 
 RUNS = [f"run {number}/n.cube" for number in range(8)]
@@ -136,7 +136,7 @@ def test_what_changed_is_computed_again():
 
 
 def test_a_new_companion_counts_as_a_change():
-    from tests.readers.test_vasp import chgcar
+    from tests.inputs.vasp import chgcar
 
     chgcar(Path(), 1)
     assert "1 results hold warnings" in voronoi(runs=["CHGCAR"]).stderr

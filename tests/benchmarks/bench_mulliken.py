@@ -3,8 +3,8 @@
 import numpy as np
 
 from tests.benchmarks.measure import python, report, report_ratio, side_by_side, tool
+from tests.inputs.local_orbital_writers import write_scfout
 from tests.support import column, water_box
-from tests.writers import write_scfout
 
 PEER = """
 import numpy as np

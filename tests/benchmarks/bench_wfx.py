@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from tests.benchmarks.measure import python, report, side_by_side
-from tests.program_writers import write_wfx
+from tests.inputs.program_writers import write_wfx
 from tests.support import water_cluster
 
 READ = """

@@ -8,7 +8,7 @@ import pytest
 from chargetool.cli import advice
 from chargetool.cli.main import load_command
 from chargetool.methods.table import METHODS
-from tests.readers.test_cube import DENSITY, POSITIONS, STEPS
+from tests.inputs.cubes import DENSITY, POSITIONS, STEPS
 from tests.support import BOHR, ROOT, SAMPLES, invoke, write_cube
 
 COMMANDS = {name: advice.flags_of(load_command(name)) for name in (*METHODS, "compare", "info")}

@@ -12,7 +12,7 @@ import pytest
 
 import chargetool
 from chargetool.runtime import thread_count
-from tests.readers.test_matrices import arguments
+from tests.inputs.matrices import arguments
 from tests.support import SAMPLES, column, invoke, refusal_of, result_of, spawn
 
 CUBE = SAMPLES / "qe-water" / "density.cube.gz"

@@ -12,13 +12,10 @@ from ase.io import write
 import chargetool
 from tests.support import SAMPLES, invoke, refusal_of, spawn
 
+pytestmark = pytest.mark.usefixtures("in_own_folder")
+
 MOLDEN = SAMPLES / "water" / "water.molden"
 XYZ = SAMPLES / "water" / "water.xyz"
-
-
-@pytest.fixture(autouse=True)
-def in_own_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import json
 import pytest
 
 import chargetool
-from tests.readers.test_vasp import chgcar
+from tests.inputs.vasp import chgcar
 from tests.support import SAMPLES, column, invoke, refusal_of, result_of, spawn
 
 MOLDEN = SAMPLES / "water" / "water.molden"

@@ -9,13 +9,9 @@ import pytest
 import chargetool as ct
 from chargetool.methods.partitions.ddec6 import constraints
 from chargetool.model.run import ATOMIC_FUNCTIONS, WAVEFUNCTION
-from tests import program_writers
-from tests.methods.test_espresso import copy_without, edit
-from tests.support import CASES, SAMPLES, needs_pyscf
-
-
-def failed(result):
-    return [check.name for check in result.checks if not check.passed]
+from tests.inputs import program_writers
+from tests.inputs.espresso import copy_without, edit
+from tests.support import CASES, SAMPLES, failed, needs_pyscf
 
 
 def test_spilling_fails_with_orbitals_that_are_far_too_tight(tmp_path):

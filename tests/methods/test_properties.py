@@ -1,4 +1,4 @@
-"""Sum rules and invariances on random systems, and the number parser against `float`."""
+"""Sum rules and invariances on random systems."""
 
 import numpy as np
 import pytest
@@ -16,14 +16,12 @@ from chargetool.model.system import System
 from chargetool.numerics.cells.becke import Cells, molecular_weights
 from chargetool.numerics.lattices.ewald import Ewald
 from chargetool.numerics.lattices.images import fibonacci_sphere
-from chargetool.readers.parsing.numbers import parse_block, parse_fixed, parse_words
-from tests.methods.test_scc import CRYSTAL, MOLECULE, scc
+from tests.inputs.tight_binding import CRYSTAL, MOLECULE, scc
 from tests.support import BOHR, model_density
 
 seeds = st.integers(0, 2**32 - 1)
 many = settings(max_examples=150, derandomize=True, deadline=None, database=None)
 few = settings(many, max_examples=6)
-finite = st.floats(allow_nan=False, allow_infinity=False, min_value=-9e300, max_value=9e300)
 
 
 def run_of(quantity, value):
@@ -36,42 +34,6 @@ def run_of(quantity, value):
 def rotation(rng):
     """Proper or improper."""
     return Rotation.from_quat(rng.normal(size=4)).as_matrix() * rng.choice([-1, 1])
-
-
-@many
-@given(
-    st.lists(finite, min_size=1, max_size=30),
-    st.integers(1, 14),
-    st.sampled_from("EeD"),
-    st.sampled_from(["\n", " \n", "\r\n"]),
-)
-def test_the_fast_parser_gives_what_float_gives(values, digits, letter, ending):
-    words = [f"{value: .{digits}E}".split("E") for value in values]
-    words = [f" {mantissa}E{int(exponent):+04d}" for mantissa, exponent in words]
-    lines = ["".join(words[start : start + 4]) + ending for start in range(0, len(words), 4)]
-    found = parse_fixed("".join(lines).replace("E", letter).encode())
-    assert found.tobytes() == np.array(list(map(float, words))).tobytes()
-
-
-@many
-@given(
-    st.lists(st.floats(-1e9, 1e9), min_size=4, max_size=12),
-    st.integers(0, 200),
-    st.sampled_from(b" -+.0Ex\n*"),
-)
-def test_the_fast_parser_never_accepts_what_the_general_one_reads_otherwise(values, place, byte):
-    block = bytearray("".join(f"{value:13.5E}" for value in values).encode() + b"\n")
-    block[place % len(block)] = byte
-    if (found := parse_fixed(bytes(block))) is not None:
-        assert found.tolist() == parse_words(block.decode())
-
-
-def test_fortran_spellings():
-    text = b"1.2D-05 3.10000-104 0.8E-008-0.2E-008 -.5E+01 1.5-2.5 +7\n"
-    assert parse_block(text).tolist() == [1.2e-5, 3.1e-104, 0.8e-8, -0.2e-8, -5, 1.5, -2.5, 7]
-    for wrong in (b"1_000", b"1.2.3", b"0x10", b"1e999", b"1,5"):
-        with pytest.raises(chargetool.InputError):
-            parse_block(wrong)
 
 
 @settings(many, max_examples=40)

@@ -1,8 +1,10 @@
 """The radial solver against NIST's atomic reference data and Quantum ESPRESSO's ld1.x."""
 
+import numpy as np
 import pytest
 
 from chargetool.numerics.atoms.configurations import core, ground_state
+from chargetool.numerics.atoms.radial import spherical_bessel
 from chargetool.numerics.atoms.solver import solve_atom
 from chargetool.quantities.atoms.free_atoms import ion
 
@@ -49,3 +51,11 @@ def test_configurations():
     assert ground_state(26, 2).items() - ground_state(18).items() == {((3, 2), 6)}
     assert ground_state(58, 4) == ground_state(54)
     assert core(64, 55).items() - ground_state(46).items() == {((4, 3), 7), ((5, 0), 2)}
+
+
+@pytest.mark.parametrize("l", range(5))
+def test_bessel_functions_against_scipy(l):
+    from scipy.special import spherical_jn
+
+    x = np.linspace(0, 40, 4001)
+    np.testing.assert_allclose(spherical_bessel(l, x), spherical_jn(l, x), atol=1e-14)

@@ -22,19 +22,20 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 import chargetool as ct
-from tests import program_writers
-from tests.methods.test_espresso import RUNS
-from tests.methods.test_scc import CRYSTAL
-from tests.readers.test_programs import (
+from tests.inputs import program_writers
+from tests.inputs.espresso import RUNS
+from tests.inputs.local_orbital_writers import ChainModel, write_hsx_and_dm
+from tests.inputs.programs import (
     WRITERS,
     HydrogenHelium,
+    castep,
     hydrogen_gpw,
     siesta_netcdf,
     water_esp,
 )
-from tests.readers.test_vasp import chgcar
+from tests.inputs.tight_binding import CRYSTAL
+from tests.inputs.vasp import chgcar
 from tests.support import CASES, SAMPLES, WATER, WATER_NUMBERS, invoke, model_density, write_cube
-from tests.writers import ChainModel, write_hsx_and_dm
 
 EXAMPLES = int(os.environ.get("CHARGETOOL_EXAMPLES", 25))
 SKF = ct.read_skf(SAMPLES / "model-skf")
@@ -84,14 +85,6 @@ def radical():
     orbitals = program_writers.amino_radical()
     for name, writer in WRITERS.items():
         writer(Path(name.replace("x.", "nh2.")), *orbitals)
-
-
-def castep():
-    cell = np.eye(3) * 6.0
-    density = model_density(WATER + 2, [6.6, 0.7, 0.7], cell, (12, 12, 12))
-    program_writers.write_castep(
-        Path("x"), "OHH", (WATER + 2) / 6, cell, [density], {"O": 6, "H": 1}
-    )
 
 
 def hydrogen_chloride():

@@ -1,8 +1,7 @@
-"""Structure files, pictures, saved results, the schema, man pages and completion."""
+"""Structure files, pictures, saved results and their schema."""
 
 import json
 import shutil
-import subprocess
 import warnings
 from importlib import resources
 from xml.etree import ElementTree
@@ -12,12 +11,21 @@ import jsonschema
 import numpy as np
 import pytest
 from ase import Atoms
+from ase.io import read
 
 import chargetool
 from chargetool.reports.structures import rounded_charges
-from tests.methods.test_espresso import RUNS, WATER
-from tests.methods.test_scc import CRYSTAL, FOLDER, MOLECULE, scc
-from tests.support import BOHR, CASES, SAMPLES, column, invoke, refusal_of, result_of, spawn
+from tests.inputs.espresso import RUNS, WATER
+from tests.inputs.tight_binding import CRYSTAL, FOLDER, MOLECULE, scc
+from tests.support import (
+    BOHR,
+    CASES,
+    SAMPLES,
+    column,
+    invoke,
+    refusal_of,
+    result_of,
+)
 
 MOLDEN = SAMPLES / "water" / "water.molden"
 SCHEMA = json.loads((resources.files("chargetool") / "result.schema.json").read_text())
@@ -183,14 +191,14 @@ def test_results_follow_the_schema_and_read_back_whole(call, tmp_path):
         assert "csv" in options[0] or max(map(len, out.splitlines())) <= 80
 
 
-@pytest.mark.parametrize("shell", ["bash", "zsh", "fish"])
-def test_completion_scripts_parse(shell):
-    script = invoke("completion", shell)[1]
-    assert "_CHARGETOOL_COMPLETE" in script
-    if shutil.which(shell):
-        assert subprocess.run([shell, "-n"], input=script, text=True).returncode == 0
+SKF = SAMPLES / "model-skf"
 
 
-def test_completion_reaches_into_batch():
-    words = {"COMP_WORDS": "chargetool batch voronoi --radii b", "COMP_CWORD": "4"}
-    assert spawn(env={"_CHARGETOOL_COMPLETE": "bash_complete"} | words).stdout == "plain,bragg\n"
+@pytest.mark.parametrize(
+    "call", [("scc", SAMPLES / "water/water.xyz", "--skf", SKF), ("eda", SAMPLES / "qe-water")]
+)
+def test_extxyz_gives_ase_the_energy(call, tmp_path):
+    document = result_of(*call)
+    invoke(*call, "-o", tmp_path / "x.extxyz")
+    energy = read(tmp_path / "x.extxyz").get_potential_energy()
+    assert energy == pytest.approx(document["summary"]["energy"]["total"] * 27.211386246)

@@ -1,0 +1,114 @@
+"""`chargetool INPUT`, the papers to cite, and what 0.1.0 left in a batch's folder."""
+
+import csv
+import json
+import shutil
+
+import pytest
+
+import chargetool as ct
+from chargetool.methods.across.survey import survey
+from chargetool.methods.partitions import mbis
+from chargetool.model.run import DENSITY
+from chargetool.quantities.densities.on_grid import GridDensity
+from chargetool.runtime import listening
+from tests.inputs.espresso import RUNS
+from tests.inputs.model_runs import water_crystal
+from tests.support import DATA, SAMPLES, column, invoke, refusal_of, result_of
+
+SMALL = RUNS / "dispersion.save"
+ON_GRIDS = ["voronoi", "hirshfeld", "cm5", "mbis", "ddec6", "bader"]
+
+
+def test_a_path_gives_what_each_command_gives(tmp_path):
+    plot = tmp_path / "q.svg"
+    document = result_of(SMALL, "--fragment", "all=1-2", "--plot", plot)
+    assert document["settings"]["compared"][:8] == ["mulliken", "lowdin", *ON_GRIDS]
+    for name in document["settings"]["compared"]:
+        alone = result_of(name, SMALL, *["--radii", "bragg"] * (name == "voronoi"))
+        assert column(document, f"charges.{name}") == pytest.approx(
+            column(alone, "charge"), abs=1e-9
+        )
+        assert f"{name}: {alone['references'][0]}" in document["references"]
+    assert document["fragments"][0]["charges"]["ddec6"] == pytest.approx(0, abs=1e-5)
+    assert "ddec6" in plot.read_text()
+
+
+def test_plain_compare_keeps_its_methods_and_others_can_be_named():
+    assert result_of("compare", SAMPLES / "qe-water")["settings"]["compared"] == [
+        "mulliken", "lowdin", "voronoi", "esp",
+    ]  # fmt: skip
+    assert result_of(SMALL, "--methods", "CM5, lowdin")["settings"]["compared"] == ["cm5", "lowdin"]
+    assert "choose from" in refusal_of(SMALL, "--methods", "eda", status=2)
+    assert result_of(SAMPLES / "water" / "water.xyz")["settings"]["compared"] == ["scc"]
+
+
+def test_a_methods_name_wins_and_a_typo_is_no_path(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in ("scc", "water"):
+        shutil.copy(SAMPLES / "water" / "water.xyz", name)
+    assert result_of("scc", "water")["method"] == "scc"
+    assert result_of("./scc")["method"] == result_of("water")["method"] == "compare"
+    assert result_of("-q", "water")["method"] == "compare"
+    assert "Did you mean 'bader'" in refusal_of("badr", status=2)
+    assert "no such file" in refusal_of("absent.cube")
+
+
+def test_a_scheme_that_fails_stops_no_other(monkeypatch):
+    monkeypatch.setattr(mbis, "partition_result", lambda *_: bytearray(2**60))
+    document = result_of(SMALL, "--methods", "hirshfeld,mbis,ddec6")
+    assert document["settings"]["compared"] == ["hirshfeld", "ddec6"]
+    assert "No mbis: out of memory" in document["warnings"][-1]
+
+
+def test_the_density_is_prepared_once_and_progress_names_the_scheme(monkeypatch):
+    make, reaches, labels = GridDensity._with_pairs, [], set()
+    monkeypatch.setattr(GridDensity, "_with_pairs", lambda *a: reaches.append(a[1]) or make(*a))
+    with listening(lambda label, *_: labels.add(label.partition(":")[0])):
+        found = survey(water_crystal(), ["all"], {})
+    assert (list(found.results), list(found.skipped)) == (ON_GRIDS, ["mulliken", "lowdin", "esp"])
+    assert len(reaches) == 2  # DDEC6's pro-atoms reach farther than the others'
+    assert "ddec6 (7 of 9)" in labels
+
+
+def test_a_broken_file_is_read_once():
+    run, attempts = water_crystal(), []
+
+    def broken():
+        attempts.append(1)
+        raise ct.InputError("cut short", "")
+
+    run.offer(DENSITY, broken)
+    with pytest.raises(ct.ChargetoolError, match="No voronoi, hirshfeld, cm5, mbis, ddec6, bader"):
+        survey(run, ["all"], {})
+    assert attempts == [1]
+
+
+def test_a_batch_needs_no_method(tmp_path):
+    arguments = SMALL, "--out-dir", tmp_path / "q", "--summary", tmp_path / "q.csv", "--jobs", 1
+    assert "1 computed" in invoke("batch", *arguments)[2]
+    assert (
+        "1 skipped" in invoke("batch", "compare", *arguments, "--methods=all", "--radii=bragg")[2]
+    )
+    with open(tmp_path / "q.csv") as file:
+        assert {"charges_bader", "spread"} <= set(next(csv.reader(file)))
+
+
+def test_variants_add_their_papers_under_verbose():
+    arguments = "hirshfeld", SMALL, "--iterative"
+    assert "Cite: Bultinck" in invoke(*arguments, "--verbose")[1]
+    assert "Cite" not in invoke(*arguments)[1]
+
+
+def test_a_batch_computes_again_what_an_earlier_version_stored(tmp_path):
+    arguments = "batch", "lowdin", SMALL, "--out-dir", tmp_path, "--jobs", 1
+    old = {path.name: path.read_bytes() for path in (DATA / "saved" / "schema-1").iterdir()}
+    assert {json.loads(data)["version"] for data in old.values()} == {"0.1.0"}
+    invoke(*arguments)
+    (own,) = tmp_path.iterdir()
+    own.write_text(json.dumps(json.loads(own.read_text()) | {"version": "0.1.0"}))
+    for name, data in old.items():
+        (tmp_path / name).write_bytes(data)
+    assert "1 computed" in invoke(*arguments)[2]
+    assert json.loads(own.read_text())["version"] == ct.__version__
+    assert all((tmp_path / name).read_bytes() == data for name, data in old.items())
