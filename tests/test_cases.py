@@ -11,24 +11,39 @@ import pytest
 
 from tests.support import CASES, HAS_PYSCF, invoke
 
+
+def marks_of(folder, check):
+    """Surfaces by rays and energies on atom-centred grids take seconds."""
+    slow = folder.name == "bader-wavefunction" or check["args"][0] == "eda"
+    return [pytest.mark.slow] if slow else []
+
+
 CHECKS = [
-    pytest.param(manifest.parent, check, id=f"{manifest.parent.name}-{number}")
+    pytest.param(
+        manifest.parent,
+        check,
+        id=f"{manifest.parent.name}-{number}",
+        marks=marks_of(manifest.parent, check),
+    )
     for manifest in sorted(CASES.glob("*/case.json"))
     for number, check in enumerate(json.loads(manifest.read_text())["checks"])
 ]
 
 
 # Files that deserve a warning in every check; all others must stay quiet unless a check says so.
-DOUBTFUL = {
-    "all-electron|cube-voronoi": "all-electron",
-    "cartesian|unnormalised": "Cartesian",
-    "cp2k|xtb|tshs": "valences",
-    "wfx-slab": "lattice vectors",
-    "half-occupations": "doubled",
-    "psi4-ecp": "basis has no core",
-    "^field-": "",
-    "abinit-potential|aim-pyscf-ecp": "rrms",
-}
+DOUBTFUL = [
+    ("all-electron|cube-voronoi", "all-electron"),
+    ("cartesian|unnormalised", "Cartesian"),
+    ("cp2k|xtb|tshs|field-vasp-files", "valences"),
+    ("wfx-slab", "lattice vectors"),
+    ("half-occupations", "doubled"),
+    ("psi4-ecp", "basis has no core"),
+    ("field-vasp-folders", "confirms LVHAR"),
+    ("field-cube-headers", "repeats its first plane"),
+    ("field-cube-headers", "periodic images of earlier ones"),
+    ("field-structure-files", "no element column"),
+    ("abinit-potential|aim-pyscf-ecp", "rrms"),
+]
 
 
 def look_up(value, key):
@@ -51,6 +66,9 @@ def test_reference_value(folder, check, monkeypatch):
     if "error" in check:
         assert status in (1, 2)
         assert out == ""
+        for name in check["args"][1:]:  # a word in an echoed file name is no cause
+            if (folder / name).exists() and not re.fullmatch(check["error"], name):
+                err = err.replace(name, "FILE")
         assert re.search(check["error"], err, re.I)
         return
     assert status == 0, err
@@ -60,7 +78,7 @@ def test_reference_value(folder, check, monkeypatch):
     if "warning" in check:
         assert re.search(check["warning"], " ".join(document["warnings"]), re.I)
     else:
-        allowed = [text for case, text in DOUBTFUL.items() if re.search(case, folder.name)]
+        allowed = [text for case, text in DOUBTFUL if re.search(case, folder.name)]
         assert [w for w in document["warnings"] if not any(text in w for text in allowed)] == []
     for key, expected in check["expect"].items():
         found = look_up(document, key)
