@@ -1,8 +1,7 @@
-"""DDEC6 against an independent prototype's figures, and on solids with symmetry."""
+"""DDEC6 against an independent prototype's ions, the plain formulas, and symmetry."""
 
 import re
 from decimal import Decimal
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,10 +13,8 @@ from chargetool.methods.partitions.stockholder import Divider
 from chargetool.quantities.atoms.ddec_ions import reference_ion
 from chargetool.quantities.atoms.shells import RADII, VOLUMES
 from tests.inputs.model_runs import grid_run, water_crystal
-from tests.support import CASES, invoke, model_density
-
-# Someone else's CHGCAR, so it is not kept here.
-ROCK_SALT = Path(__file__).parents[3] / "shared/cases/stock-sodium-chloride/CHGCAR.gz"
+from tests.plain_formulas import ddec6_steps
+from tests.support import CASES, grid_points, invoke, model_density
 
 
 @pytest.mark.parametrize(
@@ -34,20 +31,23 @@ def test_second_moments_of_the_ions(symbol, charge, expected):
     assert table @ (VOLUMES * RADII**2) == pytest.approx(expected, rel=3e-3)
 
 
-@pytest.mark.skipif(not ROCK_SALT.exists(), reason="needs the conformance cases")
-def test_each_step_in_rock_salt(monkeypatch):
-    divide, sodium = Divider.divide, []
+def test_each_step_follows_the_plain_formulas(monkeypatch):
+    """A model of lithium hydride, in which the steps move the charges by 0.01 to 0.5 e."""
+    cell, shape = np.array([[5.6, 0, 0], [0.8, 5.4, 0], [0, 0.5, 5.8]]), (20, 20, 20)
+    numbers, places = np.array([3, 1]), np.array([[0.3, 0.2, 0.4], [2.6, 2.3, 2.0]])
+    values = model_density(places, [2.4, 1.6], cell, shape)
+    divide, found = Divider.divide, []
 
     def recorded(divider, tables):
         division = divide(divider, tables)
-        sodium.append(divider.charges(division)[0])
+        found.append(divider.charges(division))
         return division
 
     monkeypatch.setattr(Divider, "divide", recorded)
-    ct.ddec6(ct.read(ROCK_SALT), valence={"Na": 1, "Cl": 7})
-    del sodium[4]  # the third step gives no charges of its own
-    expected = [0.205, 0.599, 0.558, 0.818, 0.766, 0.834, 0.841, 0.845]
-    assert sodium == pytest.approx(expected, abs=3e-3)
+    ct.ddec6(grid_run(numbers, places, numbers, cell, values))
+    points, voxel = grid_points(shape, cell / 20).reshape(-1, 3), np.linalg.det(cell / 20)
+    expected = ddec6_steps(values.ravel(), points, voxel, numbers, places, cell, reference_ion)
+    assert np.array(found) == pytest.approx(expected, abs=3e-4)
 
 
 def aluminium(places, cell, shape):
