@@ -2,17 +2,20 @@
 
 import glob
 import json
+import os
 import re
 import shlex
 import shutil
+from unittest import mock
 
 import pytest
 
 import chargetool
+from chargetool import runtime
 from chargetool.cli.generate import generated_files
 from chargetool.limits import LIMITS
 from chargetool.methods.table import METHODS
-from tests.support import DATA, HAS_PYSCF, ROOT, SAMPLES, invoke, spawn
+from tests.support import DATA, HAS_PYSCF, ROOT, SAMPLES, invoke
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")), SAMPLES / "README.md"]
 
@@ -32,6 +35,10 @@ def blocks(language):
 def checkout(tmp_path, monkeypatch):
     shutil.copytree(SAMPLES, tmp_path / "sample_data")
     monkeypatch.chdir(tmp_path)
+    # The examples run in this process, and some set its threads.
+    monkeypatch.setattr(runtime, "_chosen_threads", 0)
+    with mock.patch.dict(os.environ):
+        yield
 
 
 def commands(block):
@@ -42,12 +49,17 @@ def commands(block):
 
 @pytest.mark.parametrize("block", blocks("sh"))
 def test_shell_examples(block, checkout):
-    for call in commands(block):
-        done = spawn(*(name for word in call for name in sorted(glob.glob(word)) or [word]))
-        if not HAS_PYSCF and "extra 'gaussian'" in done.stderr:
-            continue
-        assert done.returncode == 0, done.stderr
-        assert "FAILED" not in done.stdout
+    calls = commands(block)
+    assert calls
+    for call in calls:
+        arguments = [name for word in call for name in sorted(glob.glob(word)) or [word]]
+        if arguments[0] == "batch":  # which would start further processes
+            arguments += ["--jobs", "1"]
+        status, out, err = invoke(*arguments)
+        if HAS_PYSCF or "extra 'gaussian'" not in err:
+            assert status == 0, err
+            assert "FAILED" not in out
+            assert "check failed" not in err
 
 
 @pytest.mark.parametrize("block", blocks("python"))

@@ -90,6 +90,7 @@ ABSURD = {
 
 @linux_only
 @pytest.mark.parametrize("name", ABSURD)
+@pytest.mark.slow
 def test_limits_hold_under_a_memory_cap(name):
     make, message = ABSURD[name]
     done = spawn(*make(), env=ONE_THREAD, preexec_fn=limited(resource.RLIMIT_AS, 1200 * 2**20))

@@ -51,6 +51,7 @@ def rows(path):
         return list(csv.DictReader(file))
 
 
+@pytest.mark.slow
 def test_one_process_two_and_shards_give_the_same_summary():
     assert voronoi("--jobs", 1, "--summary", "one.csv", folder="one").returncode == 0
     assert voronoi("--jobs", 2, "--summary", "two.csv", folder="two").returncode == 0
@@ -102,6 +103,7 @@ def test_mpi_gives_the_same_summary():
 
 
 @pytest.mark.parametrize("ending", [signal.SIGKILL, signal.SIGTERM, signal.SIGINT])
+@pytest.mark.slow
 def test_a_killed_batch_leaves_whole_results_and_carries_on(ending):
     many = [f"copy{number}.cube" for number in range(150)]
     for name in many:
@@ -124,6 +126,7 @@ def test_a_killed_batch_leaves_whole_results_and_carries_on(ending):
     assert len(os.listdir("out")) == len(many) == len(rows("all.csv")) / 3
 
 
+@pytest.mark.slow
 def test_what_changed_is_computed_again():
     assert "8 computed" in voronoi().stderr
     before = os.stat(RUNS[1])
@@ -163,6 +166,7 @@ def contents(folder="."):
     return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}
 
 
+@pytest.mark.slow
 def test_a_mistyped_option_leaves_a_finished_batch_as_it_was():
     voronoi("--summary", "all.csv")
     before = contents()
@@ -257,6 +261,7 @@ def test_each_run_may_have_files_of_its_own():
     assert spins.sum(axis=1) == pytest.approx([0, 1], abs=1e-4)
 
 
+@pytest.mark.slow
 def test_every_method_and_strict():
     water = SAMPLES / "qe-water"
     for method, *options in (

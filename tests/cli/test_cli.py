@@ -135,6 +135,7 @@ def test_several_inputs_describe_one_run():
 
 
 @pytest.mark.parametrize("method", ["voronoi", "esp", "eda"])
+@pytest.mark.slow
 def test_results_do_not_depend_on_threads(method):
     call = (method, SAMPLES / "qe-water", "--format=json", "--threads")
     one, three = (json.loads(spawn(*call, count).stdout) for count in (1, 3))

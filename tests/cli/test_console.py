@@ -80,6 +80,7 @@ def test_ctrl_c():
 
 @linux_only
 @pytest.mark.parametrize("name", ["[red]x [1] é.gz", "-\udcff\n.gz", "a@1:b.gz"])
+@pytest.mark.slow
 def test_odd_names_in_an_ascii_locale(name):
     shutil.copy(CUBE, name)
     ascii_only = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}

@@ -40,6 +40,7 @@ def test_sizes(number, charge, second_moment):
     assert ion(number, charge).moment(2) == pytest.approx(second_moment, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_wide_sample_converges_to_its_electrons():
     ions = [(z, q) for z in (3, 16, 22, 29, 38, 46, 58, 64, 74, 83, 92) for q in (-1, 2)]
     for number, charge in [*((z, 0) for z in (*range(2, 104, 3), 118)), *ions, (7, -3), (74, 6)]:

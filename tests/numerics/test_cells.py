@@ -54,12 +54,14 @@ def fast_and_plain(name, order, adjusted, **plain_options):
 @pytest.mark.parametrize("adjusted", [False, True])
 @pytest.mark.parametrize(("order", "images"), [(3, 1200), (4, 250), (6, 100)])
 @pytest.mark.parametrize("name", SYSTEMS)
+@pytest.mark.slow
 def test_periodic_cells_follow_the_plain_formula(name, order, images, adjusted):
     fast, plain = fast_and_plain(name, order, adjusted, images=images, contenders=24)
     np.testing.assert_allclose(fast, plain, rtol=0, atol=7e-4)
     assert fast.sum() == pytest.approx(plain.sum(), abs=1e-10)
 
 
+@pytest.mark.slow
 def test_order_two_reaches_the_limit_over_all_images():
     # The error of M images falls as M^(-1/3), so eight times as many halve it.
     fast, few = fast_and_plain("tiny skewed", 2, False, images=1000, contenders=14)
@@ -133,6 +135,7 @@ def test_rounding_does_not_add_up_over_many_images(monkeypatch):
 
 @needs_pyscf
 @pytest.mark.parametrize("options", [{"radii": "bragg"}, {"order": 4}])
+@pytest.mark.slow
 def test_a_screened_cluster_against_every_factor_and_function(options, tmp_path):
     from pyscf import dft
 

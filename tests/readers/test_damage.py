@@ -226,6 +226,7 @@ def test_a_cut_anywhere(trial, share, back, near_end):
 
 @quick
 @given(place=st.integers(0, 79), change=st.sampled_from([-1, 1, "double", 0, -7, 10**6, 2**31 - 1]))
+@pytest.mark.slow
 def test_a_damaged_count(trial, place, change):
     data, attempt = trial
 
@@ -287,6 +288,7 @@ def test_a_field_of_the_wrong_type_in_orcas_json_is_the_files_fault(value, tmp_p
 
 
 @pytest.mark.parametrize("value", WRONG_TYPES)
+@pytest.mark.slow
 def test_a_saved_result_with_a_wrong_field_is_refused_or_stays_text(value, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     water = ct.read(SAMPLES / "water" / "water.molden")

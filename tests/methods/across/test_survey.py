@@ -84,6 +84,7 @@ def test_a_broken_file_is_read_once():
     assert attempts == [1]
 
 
+@pytest.mark.slow
 def test_a_batch_needs_no_method(tmp_path):
     arguments = SMALL, "--out-dir", tmp_path / "q", "--summary", tmp_path / "q.csv", "--jobs", 1
     assert "1 computed" in invoke("batch", *arguments)[2]
@@ -100,6 +101,7 @@ def test_variants_add_their_papers_under_verbose():
     assert "Cite" not in invoke(*arguments)[1]
 
 
+@pytest.mark.slow
 def test_a_batch_computes_again_what_an_earlier_version_stored(tmp_path):
     arguments = "batch", "lowdin", SMALL, "--out-dir", tmp_path, "--jobs", 1
     old = {path.name: path.read_bytes() for path in (DATA / "saved" / "schema-1").iterdir()}

@@ -141,6 +141,7 @@ def test_differences_from_another_run():
 
 
 @needs_pyscf
+@pytest.mark.slow
 def test_water_from_free_atoms_as_in_the_paper():
     atoms = [f"--reference={symbol}={MOLECULES / symbol}.chk" for symbol in "OH"]
     call = ("eda", MOLECULES / "water.chk", "--xc", "svwn5")
@@ -164,6 +165,7 @@ def test_a_check_names_its_unit_in_a_table_of_another():
 
 @needs_pyscf
 @pytest.mark.parametrize("xc", ["hf", "pbe0", "camb3lyp", "hse06", "tpss", "blyp"])
+@pytest.mark.slow
 def test_open_shells_with_any_functional_and_an_ecp(xc, tmp_path):
     from pyscf import gto
 

@@ -81,6 +81,7 @@ def test_other_hybrids_are_refused(tmp_path):
 @pytest.mark.parametrize(
     "path", [WATER, pytest.param(SAMPLES / "water" / "water.chk", marks=needs_pyscf)]
 )
+@pytest.mark.slow
 def test_other_partitions_keep_the_total_and_their_charges(path, scheme):
     run, xc = ct.read(path), None if path == WATER else "svwn5"
     found = ct.eda(run, scheme=scheme, xc=xc)
@@ -101,6 +102,7 @@ def basin_energies(folder, atom):
 
 
 @needs_pyscf
+@pytest.mark.slow
 def test_each_basin_keeps_its_own_error(tmp_path):
     helium, _ = basin_energies(tmp_path, "He 0 0 0")
     whole, found = basin_energies(tmp_path, "H 0 0 0; Cl 0 0 1.28; He 12 0 0")
@@ -110,6 +112,7 @@ def test_each_basin_keeps_its_own_error(tmp_path):
 
 
 @needs_pyscf
+@pytest.mark.slow
 def test_energy_that_the_rays_miss_fails_a_check(tmp_path, monkeypatch):
     monkeypatch.setattr("chargetool.numerics.cells.rays._NODES", 6)
     _, found = basin_energies(tmp_path, "H 0 0 0; Cl 0 0 1.28")
@@ -117,6 +120,7 @@ def test_energy_that_the_rays_miss_fails_a_check(tmp_path, monkeypatch):
 
 
 @needs_pyscf
+@pytest.mark.slow
 def test_both_kinetic_energy_densities_agree_over_basins():
     from pyscf import dft, scf
 
@@ -141,6 +145,7 @@ def test_both_kinetic_energy_densities_agree_over_basins():
 
 @needs_pyscf
 @pytest.mark.parametrize(("xc", "spin"), [("b3lyp", 0), ("camb3lyp", 1)])
+@pytest.mark.slow
 def test_fitted_integrals_give_the_exact_shares(xc, spin, tmp_path, monkeypatch):
     from pyscf import gto
 

@@ -99,6 +99,7 @@ def test_facets_close_the_cell(steps, count):
     )
 
 
+@pytest.mark.slow
 def test_aeccar_files_are_found_and_doubted(tmp_path):
     def write(name, values, places=PLACES):
         fractional = places @ np.linalg.inv(CELL)
@@ -147,6 +148,7 @@ def test_every_route_finds_the_same_hydroxyl(tmp_path):
 
 
 @needs_pyscf
+@pytest.mark.slow
 def test_a_cutoff_too_low_for_hydrogen_does_not_move_its_surface():
     soft, whole = (ct.bader(ct.read(SAMPLES / name)) for name in ("qe-water", "water/water.chk"))
     assert soft.charges == pytest.approx(whole.charges, abs=0.05)
@@ -162,6 +164,7 @@ def test_missing_maxima_and_coarse_grids_are_named():
 
 
 @needs_pyscf
+@pytest.mark.slow
 def test_rays_with_an_ecp_and_past_a_non_nuclear_maximum(tmp_path):
     from pyscf import gto
 

@@ -42,6 +42,7 @@ def test_a_missing_pseudopotential_leaves_the_other_species_as_it_is(tmp_path):
 
 
 @pytest.mark.parametrize("iterative", [False, True])
+@pytest.mark.slow
 def test_pseudo_hydrogens_have_pro_atoms_of_their_own(iterative):
     nuclei, positions = [0.5, 1.25], np.array([[8.03, 8.02, 6.9], [8.03, 8.02, 9.1]])
     cell, values = free_atoms_in_a_box(nuclei, positions * 1.5, size=24.0, count=100)

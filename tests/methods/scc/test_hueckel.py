@@ -42,6 +42,7 @@ def test_hubbard_values_are_the_published_ones():
     assert found == pytest.approx(published, abs=2e-3)
 
 
+@pytest.mark.slow
 def test_every_element_makes_a_hydride():
     assert len(hueckel._parameters()) == 63
     for symbol in hueckel._parameters():

@@ -28,6 +28,7 @@ def test_a_density_that_does_not_lie_on_its_atoms(change):
     assert "does not lie on the atoms" in warnings(change(values))[0]
 
 
+@pytest.mark.slow
 def test_a_cube_whose_sum_was_made_exact_at_the_nuclei():
     """As GPAW writes it. Its core is a little tighter than ours, as a relativistic one is."""
     positions = np.array([[8.0, 8.0, 8.0]])

@@ -35,6 +35,7 @@ def radical(tmp_path_factory):
         (ct.lowdin, ("x.h5", "x.json", "x.mwfn")),
     ],
 )
+@pytest.mark.slow
 def test_one_wavefunction_gives_one_result_in_every_format(radical, method, names):
     expected = charges_and_spins(method(ct.read(radical / "x.molden")))
     for name in names:
