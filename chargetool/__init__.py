@@ -38,8 +38,8 @@ if TYPE_CHECKING:  # generated from the table of methods
     from chargetool.methods.partitions.hirshfeld import hirshfeld as hirshfeld
     from chargetool.methods.partitions.mbis import mbis as mbis
     from chargetool.methods.partitions.voronoi import voronoi as voronoi
-    from chargetool.methods.populations.analysis import lowdin as lowdin
-    from chargetool.methods.populations.analysis import mulliken as mulliken
+    from chargetool.methods.populations.lowdin import lowdin as lowdin
+    from chargetool.methods.populations.mulliken import mulliken as mulliken
     from chargetool.methods.scc.analysis import scc as scc
 
 __all__ = [

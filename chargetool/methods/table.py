@@ -24,7 +24,7 @@ class Method:
     """What the rest of the program knows of a method without importing it."""
 
     name: str  # of the command and of the function
-    module: str  # in this package; it may define `require_input(run, name)` for further conditions
+    module: str  # in this package; it may define `require_input(run)` for further conditions
     title: str
     needs: tuple[Quantity[Any], ...]  # any one of these
     paper: str  # to cite
@@ -54,7 +54,7 @@ class Method:
         if not any(map(run.has, self.needs)):
             return run.missing(*self.needs)
         try:
-            getattr(self._module(), "require_input", lambda *_: None)(run, self.name)
+            getattr(self._module(), "require_input", lambda _: None)(run)
         except InputError as error:
             return error
         return None
@@ -68,12 +68,12 @@ METHODS = {
     method.name: method
     for method in (
         Method(
-            "mulliken", "populations.analysis", "Mulliken charges", _ORBITALS,
+            "mulliken", "populations.mulliken", "Mulliken charges", _ORBITALS,
             "Mulliken, J. Chem. Phys. 23, 1833 (1955)",
             compared=True,
         ),
         Method(
-            "lowdin", "populations.analysis", "Löwdin charges", _ORBITALS,
+            "lowdin", "populations.lowdin", "Löwdin charges", _ORBITALS,
             "Löwdin, J. Chem. Phys. 18, 365 (1950)",
             compared=True,
         ),

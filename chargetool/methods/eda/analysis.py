@@ -66,7 +66,7 @@ def eda(
         )
 
 
-def require_input(run: Run, method: str) -> None:
+def require_input(run: Run) -> None:
     """For `info`: refuse a run whose energy cannot be rebuilt."""
     require_supported(run)
 

@@ -44,7 +44,7 @@ def bader(
     return partition_result("bader", partition, run, options, fragments)
 
 
-def require_input(run: Run, method: str) -> None:
+def require_input(run: Run) -> None:
     """For `info`: refuse a density whose PAW spheres are known only by atom."""
     if run.has(AUGMENTED):
         run.get(AUGMENTED).require_whole("Bader's basins")

@@ -1,19 +1,19 @@
-"""Mulliken and Lowdin populations by atom, shell, orbital, bond and state."""
+"""From a run and an orbital basis to a Result: the steps that all population analyses share."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable
 
 from chargetool.errors import InputError
 from chargetool.methods.populations.fragment_orbitals import fragment_orbital_tables
 from chargetool.methods.populations.tables import Detail, population_tables
 from chargetool.methods.results import Fragments, make_result
 from chargetool.model.notes import Notes
-from chargetool.model.orbitals import KPointChoice, LocalOrbitals
+from chargetool.model.orbitals import LocalOrbitals
 from chargetool.model.result import Result
 from chargetool.model.run import Run
 from chargetool.model.system import ByAtom
-from chargetool.quantities.orbitals.bases import OrbitalBasis, lowdin_basis, mulliken_basis
+from chargetool.quantities.orbitals.bases import OrbitalBasis
 from chargetool.quantities.orbitals.local import local_orbitals
 from chargetool.quantities.user_values import matching_charge, with_user_values
 from chargetool.quantities.valence import count_tolerance, settle_count
@@ -21,45 +21,6 @@ from chargetool.quantities.valence import count_tolerance, settle_count
 _MOST_SPILLING = 0.2  # of all electrons
 _ROUNDING = 1e-4  # by which a complete basis may seem to hold more than all electrons
 _OTHER_RUN, _OTHER_RUN_SHARE = 0.01, 0.002  # electrons; no lack of digits explains more
-
-
-def mulliken(
-    run: Run,
-    *,
-    by: str = "atom",
-    bonds: bool = False,
-    orbital_pairs: bool = False,
-    states: str | Iterable[int] | None = None,
-    kpoint: KPointChoice = None,
-    valence: ByAtom | None = None,
-    charge: float | None = None,
-    fragments: Fragments | None = None,
-    fragment_orbitals: Sequence[Run] = (),
-) -> Result:
-    """Mulliken populations, diag(P S). The arguments are the options of `chargetool mulliken`."""
-    detail = Detail(by, bonds, orbital_pairs, states, kpoint, fragment_orbitals)
-    return population_result("mulliken", mulliken_basis, run, detail, valence, charge, fragments)
-
-
-def lowdin(
-    run: Run,
-    *,
-    by: str = "atom",
-    bonds: bool = False,
-    states: str | Iterable[int] | None = None,
-    kpoint: KPointChoice = None,
-    valence: ByAtom | None = None,
-    charge: float | None = None,
-    fragments: Fragments | None = None,
-) -> Result:
-    """Lowdin populations, diag(S^1/2 P S^1/2), with the options of `chargetool lowdin`."""
-    detail = Detail(by, bonds, states=states, kpoint=kpoint)
-    return population_result("lowdin", lowdin_basis, run, detail, valence, charge, fragments)
-
-
-def require_input(run: Run, method: str) -> None:
-    """For `info`: refuse a run whose orbitals cannot be had."""
-    local_orbitals(run, need_overlap=method != "lowdin")
 
 
 def population_result(
@@ -70,12 +31,12 @@ def population_result(
     valence: ByAtom | None,
     charge: float | None,
     fragments: Fragments | None,
+    *,
+    need_overlap: bool = True,
 ) -> Result:
     """The whole of a population analysis, but for the choice of its orbitals."""
     with run.blamed():
-        # Projections that are stored without their overlaps are in Lowdin's orbitals already.
-        local = local_orbitals(run, need_overlap=basis_of is not lowdin_basis)
-        local = matching_charge(local, valence, charge)
+        local = matching_charge(local_orbitals(run, need_overlap), valence, charge)
         notes = local.notes.copy()
         basis = basis_of(local, notes)
         system = with_user_values(local.system, valence, charge)
