@@ -17,6 +17,7 @@ class Column:
 
     unit: str = ""  # as saved; "hartree" follows --energy-unit
     factor: float = 1.0  # from atomic units to that unit
+    unit_key: str = ""  # its name under "units" in JSON, if that is not the column's
     kind: Literal["number", "vector", "text", "weights", "index"] = "number"
     additive: bool = False  # sums over atoms mean something: totals, and fragments
 
@@ -30,8 +31,8 @@ class Column:
     weights_of: str = ""  # for weights: the table whose rows they belong to
 
 
-_ENERGY = Column("hartree", additive=True, yielding=True)
-_VOLUME = Column("angstrom^3", BOHR**3, decimals=3, additive=True)
+_ENERGY = Column("hartree", unit_key="energy", additive=True, yielding=True)
+_VOLUME = Column("angstrom^3", BOHR**3, unit_key="volume", decimals=3, additive=True)
 _INDEX = Column(kind="index", key=True)
 
 COLUMNS = {
@@ -42,14 +43,14 @@ COLUMNS = {
     "label": Column(kind="text", key=True),
     "spin_channel": Column(kind="text", key=True, heading="spin"),
     "quantity": Column(kind="text"),
-    "position": Column("angstrom", BOHR, "vector"),
+    "position": Column("angstrom", BOHR, kind="vector"),
     # Electrons.
     "valence": Column(additive=True, decimals=None, minor=True),
     "population": Column(additive=True, minor=True),
     "charge": Column(additive=True),
     "spin": Column(additive=True),
     "moment": Column(kind="vector", additive=True),
-    "dipole": Column("debye", DEBYE_PER_AU, "vector"),
+    "dipole": Column("debye", DEBYE_PER_AU, kind="vector"),
     # Populations of orbitals, bonds and states.
     "net_population": Column(heading="net", minor=True),
     "overlap_population": Column(heading="overlap", least_shown=0.05),
@@ -67,7 +68,7 @@ COLUMNS = {
     "volume": _VOLUME,
     "vacuum_volume": _VOLUME,
     # Fits, energies and comparisons.
-    "rms": Column("hartree/e", decimals=6),
+    "rms": Column("hartree/e", unit_key="potential", decimals=6),
     **dict.fromkeys(("energy", "difference", "program_energy", "remainder", "smearing"), _ENERGY),
     "force": Column("hartree/bohr", kind="vector", additive=True, decimals=6),
     "charges": Column(additive=True, yielding=True),

@@ -8,20 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from chargetool.model.columns import FROM_ATOMIC_UNITS, column_of
+from chargetool.model.columns import COLUMNS, FROM_ATOMIC_UNITS, column_of
 from chargetool.model.result import SCHEMA_VERSION, Result, Table
 from chargetool.units import BOHR
 from chargetool.version import __version__
 
 Document = dict[str, Any]
 
-UNITS = {
-    **{name: column_of(name).unit for name in ("position", "energy", "force")},
-    "charge": "e",
-    "dipole": column_of("dipole").unit,
-    "potential": column_of("rms").unit,
-    **{name: column_of(name).unit for name in ("valence_width", "volume", "surface_distance")},
-}
+UNITS = {"charge": "e"} | {c.unit_key or name: c.unit for name, c in COLUMNS.items() if c.unit}
 
 
 def to_dict(result: Result) -> Document:
