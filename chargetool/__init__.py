@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from chargetool.reports.document import to_dict
     from chargetool.saving import plot, write, write_points
 
-if TYPE_CHECKING:  # generated from the table of methods
+if TYPE_CHECKING:  # generated from the table of methods, for editors and type checkers
     from chargetool.methods.eda.analysis import eda as eda
     from chargetool.methods.esp.fit import esp as esp
     from chargetool.methods.partitions.bader.scheme import bader as bader
@@ -61,7 +61,19 @@ __all__ = [
     "to_dict",
     "write",
     "write_points",
-    *_METHODS,
+]
+__all__ += [  # generated from the table of methods
+    "bader",
+    "cm5",
+    "ddec6",
+    "eda",
+    "esp",
+    "hirshfeld",
+    "lowdin",
+    "mbis",
+    "mulliken",
+    "scc",
+    "voronoi",
 ]
 
 _HOMES = {

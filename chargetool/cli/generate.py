@@ -35,19 +35,22 @@ def typed_imports() -> str:
 
 def generated_files(root: Path) -> dict[Path, str]:
     """The text that each file should have."""
-    parts = {  # by file: a pattern for its generated part, and that part
-        "docs/inputs.md": (r"(?m)^\| files \|.*\n(\|.*\n)*", formats_table()),
-        "chargetool/__init__.py": (r"(?<=from the table of methods\n)( .*\n)*", typed_imports()),
-        "chargetool/result.schema.json": (
+    names = "".join(f'    "{name}",\n' for name in sorted(METHODS))
+    parts = [  # a file, a pattern for a generated part of it, and that part
+        ("docs/inputs.md", r"(?m)^\| files \|.*\n(\|.*\n)*", formats_table()),
+        ("chargetool/__init__.py", r"(?<=and type checkers\n)( .*\n)*", typed_imports()),
+        ("chargetool/__init__.py", r"(?<=from the table of methods\n)( .*\n)*", names),
+        (
+            "chargetool/result.schema.json",
             r'(?<="method": \{"enum": )\[.*\]',
             json.dumps([*METHODS, "compare"]),
         ),
-    }
+    ]
     files = {root / "man" / name: page for name, page in pages().items()}
-    for name, (pattern, part) in parts.items():
-        text = (root / name).read_text("utf-8")
+    for name, pattern, part in parts:
+        text = files.get(root / name) or (root / name).read_text("utf-8")
         found = re.search(pattern, text)
-        assert found, f"{name} has lost its generated part"
+        assert found, f"{name} has lost a generated part"
         files[root / name] = text[: found.start()] + part + text[found.end() :]
     return files
 
