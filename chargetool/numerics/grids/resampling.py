@@ -51,8 +51,10 @@ def coarsen(
 
 def refined(field: Array, factor: int, periodic: bool, keep_sum: bool) -> Array:
     """On a grid `factor` times finer, by six-point Lagrange interpolation along each axis."""
+    if factor == 1:
+        return field
     stencil = np.arange(-2, 4)
-    for axis, size in reversed(list(enumerate(field.shape)) * (factor > 1)):
+    for axis, size in reversed(list(enumerate(field.shape))):
         fine = np.arange(size * factor)
         nodes = fine[:, None] // factor + stencil
         matrix = np.zeros((len(fine), size))

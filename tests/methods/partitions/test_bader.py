@@ -12,7 +12,7 @@ import chargetool as ct
 from chargetool.model.run import DENSITY
 from chargetool.numerics.cells.uphill import facets
 from tests.inputs.local_orbital_writers import write_vasp_grid
-from tests.inputs.model_runs import grid_run
+from tests.inputs.model_runs import grid_run, water_crystal
 from tests.support import (
     BOHR,
     DATA,
@@ -221,3 +221,9 @@ def test_the_basin_sum_fails_where_rays_end_too_soon(tmp_path, monkeypatch):
     monkeypatch.setattr("chargetool.methods.partitions.bader.by_rays._FADED", 1e-2)
     found = basins_of(tmp_path, "Na 0 0 0", "aug-cc-pvdz", charge=-1)
     assert [check.name for check in found.checks if not check.passed] == ["basin sum"]
+
+
+@pytest.mark.parametrize("refine", [np.int64(1), 1.0])
+def test_the_refinement_may_be_any_whole_number(refine):
+    expected = ct.bader(water_crystal(), refine=1).charges
+    assert ct.bader(water_crystal(), refine=refine).charges == pytest.approx(expected)

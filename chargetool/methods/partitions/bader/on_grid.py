@@ -57,7 +57,7 @@ class GridBasins(Solution):
         refine: int | None,
     ) -> None:
         grid, self._density = density.grid, density
-        self._factor = factor = refine or _refinement(grid)
+        self._factor = factor = int(refine or 0) or _refinement(grid)
         shape = tuple(factor * size for size in grid.values.shape)
         self._layout = replace(grid.layout, shape=shape, steps=grid.steps / factor)
         self._require_room(1 + len(grid.spin))
