@@ -52,6 +52,7 @@ class Grid:
     spin: tuple[Array, ...] = ()  # like values: none, (up - down,) or (mx, my, mz)
     periodic: bool | None = None  # None where the writer is not known
     boundary_from: str = "program"  # or "option", or "data" if it was guessed
+    units_may_mislead: bool = False  # so its reader takes --density-unit and --length-unit
     # What the user said of the file: "bohr" or "angstrom".
     given_length_unit: str | None = None
     given_density_unit: str | None = None

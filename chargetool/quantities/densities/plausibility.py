@@ -20,6 +20,7 @@ _LIKE_LARGER_CELL = 3  # times that: bohr read as angstrom multiplies the count 
 _ORBITAL_NORM_ERROR, _ORBITAL_CUT_OFF = 0.02, 0.1  # from the grid, and from too small a box
 _MOST_SPIN_EXCESS = 0.05  # of the electrons, by which |up - down| may exceed up + down
 _CUT_OFF_PER_ATOM = 2e-3  # electrons beyond the faces that are worth a warning
+_SCALED = "use the file as its program wrote it: this format has one unit."
 
 
 def loose_tolerance(electrons: float) -> float:
@@ -55,10 +56,11 @@ def require_density(grid: Grid, electrons: float) -> None:
     if not converted_fits and beyond_an_anion and abs(norm - 1) < _ORBITAL_NORM_ERROR:
         raise _is_orbital(grid)
     if electrons > _FAR_TOO_MANY * most:
+        options = "See also --density-unit and --length-unit." if grid.units_may_mislead else ""
         raise InputError(
             f"the values integrate to {electrons:.4g}, more than these atoms can hold: a "
             "potential, an orbital, or a density in another unit or times the cell's volume",
-            f"{_write_density(grid)} See also --density-unit and --length-unit.",
+            f"{_write_density(grid)} {options}".strip(),
         )
 
 
@@ -83,15 +85,16 @@ def _require_positive(grid: Grid, electrons: float) -> None:
 
 def _doubt_the_unit(grid: Grid, electrons: float, converted: float, certain: bool) -> None:
     """The count fits only if the values are per cubic angstrom."""
+    remedy = "give --density-unit angstrom." if grid.units_may_mislead else _SCALED
     if certain:
         raise InputError(
             f"the density integrates to {electrons:.3f} electrons, and to {converted:.3f} if it "
             "is per cubic angstrom",
-            "Give --density-unit angstrom.",
+            remedy.capitalize(),
         )
     grid.notes.warnings.append(
         f"The density may be per cubic angstrom, which would give {converted:.3f} electrons. "
-        "If so, give --density-unit angstrom."
+        f"If so, {remedy}"
     )
 
 

@@ -36,6 +36,7 @@ def offer_grid(
         grid = replace(
             load(gaps),
             ambiguous=kind is None,
+            units_may_mislead=True,
             given_length_unit=options.length_unit,
             given_density_unit=options.density_unit,
         )

@@ -6,7 +6,9 @@ import pytest
 import chargetool as ct
 from chargetool.model.run import DENSITY
 from tests.inputs.model_runs import VALENCE, free_atoms_in_a_box, grid_run, water_crystal
+from tests.inputs.vasp import chgcar
 from tests.support import (
+    BOHR,
     WATER,
     WATER_NUMBERS,
     model_density,
@@ -55,3 +57,9 @@ def test_a_cube_of_cp2k_that_misses_its_count_hears_of_gapw(scale, status, tmp_p
     path = write_cube(tmp_path / "x.cube", *place, scale * grid.values, title=title)
     call = "voronoi", path, "--valence", "O=6,H=1"
     assert "GAPW" in (refusal_of(*call) if status else " ".join(result_of(*call)["warnings"]))
+
+
+def test_no_unit_is_advised_for_a_format_that_takes_none(tmp_path):
+    refusal = refusal_of("voronoi", chgcar(tmp_path, BOHR**-3), "--valence", "N=5,O=6")
+    assert "as its program wrote it" in refusal
+    assert "--density-unit" not in refusal
