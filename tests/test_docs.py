@@ -124,3 +124,9 @@ def test_results_saved_by_a_release_open_whole(path):
     ]
     for key in saved.keys() - {"schema", "version", "batch"}:
         assert rounded(read[key]) == rounded(saved[key])
+
+
+@pytest.mark.parametrize("name", METHODS)
+def test_each_method_has_an_example_in_a_page_that_the_readme_links(name):
+    linked = re.findall(r"\]\((docs/\w+\.md)\)", (ROOT / "README.md").read_text())
+    assert any(f"\nchargetool {name} " in (ROOT / page).read_text() for page in linked)

@@ -30,6 +30,7 @@ def test_stored_charges_fail_if_the_file_states_others(tmp_path):
         atom["MullikenCharge"] = charge + 1e-3
     path.write_text(json.dumps(document))
     assert failed(ct.mulliken(ct.read(path))) == ["stored charges"]
+    assert "stored charges" in failed(ct.esp(ct.read(path)))  # and not a refusal for the valences
 
 
 def test_the_fragment_orbital_sum_fails_if_the_density_is_not_that_of_the_count():

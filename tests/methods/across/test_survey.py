@@ -23,7 +23,7 @@ ON_GRIDS = ["voronoi", "hirshfeld", "cm5", "mbis", "ddec6", "bader"]
 def test_a_path_gives_what_each_command_gives(tmp_path):
     plot = tmp_path / "q.svg"
     document = result_of(SMALL, "--fragment", "all=1-2", "--plot", plot)
-    assert document["settings"]["compared"][:8] == ["mulliken", "lowdin", *ON_GRIDS]
+    assert set(document["settings"]["compared"]) >= {"mulliken", "lowdin", *ON_GRIDS}
     for name in document["settings"]["compared"]:
         alone = result_of(name, SMALL, *["--radii", "bragg"] * (name == "voronoi"))
         assert column(document, f"charges.{name}") == pytest.approx(
@@ -65,10 +65,10 @@ def test_the_density_is_prepared_once_and_progress_names_the_scheme(monkeypatch)
     make, reaches, labels = GridDensity._with_pairs, [], set()
     monkeypatch.setattr(GridDensity, "_with_pairs", lambda *a: reaches.append(a[1]) or make(*a))
     with listening(lambda label, *_: labels.add(label.partition(":")[0])):
-        found = survey(water_crystal(), ["all"], {})
-    assert (list(found.results), list(found.skipped)) == (ON_GRIDS, ["mulliken", "lowdin", "esp"])
+        found = survey(water_crystal(), ["mulliken", *ON_GRIDS, "esp"], {})
+    assert (list(found.results), list(found.skipped)) == (ON_GRIDS, ["mulliken", "esp"])
     assert len(reaches) == 2  # DDEC6's pro-atoms reach farther than the others'
-    assert "ddec6 (7 of 9)" in labels
+    assert "ddec6 (6 of 8)" in labels
 
 
 def test_a_broken_file_is_read_once():
@@ -80,7 +80,7 @@ def test_a_broken_file_is_read_once():
 
     run.offer(DENSITY, broken)
     with pytest.raises(ct.ChargetoolError, match="No voronoi, hirshfeld, cm5, mbis, ddec6, bader"):
-        survey(run, ["all"], {})
+        survey(run, ON_GRIDS, {})
     assert attempts == [1]
 
 

@@ -8,7 +8,7 @@ from scipy.special import erf
 
 import chargetool
 from chargetool.numerics.lattices.images import fibonacci_sphere
-from tests.inputs.local_orbital_writers import write_vasp_grid
+from tests.inputs.vasp import write_vasp_grid
 from tests.support import (
     BOHR,
     CASES,

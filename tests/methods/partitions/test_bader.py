@@ -11,8 +11,8 @@ from ase.io.bader import attach_charges
 import chargetool as ct
 from chargetool.model.run import DENSITY
 from chargetool.numerics.cells.uphill import facets
-from tests.inputs.local_orbital_writers import write_vasp_grid
 from tests.inputs.model_runs import grid_run, water_crystal
+from tests.inputs.vasp import write_vasp_grid
 from tests.support import (
     BOHR,
     DATA,

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from chargetool.quantities.atoms import free_atoms
-from tests.inputs.local_orbital_writers import write_vasp_grid
 from tests.inputs.model_runs import CELL
+from tests.inputs.vasp import write_vasp_grid
 from tests.support import (
     BOHR,
     column,

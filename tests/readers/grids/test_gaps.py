@@ -9,7 +9,7 @@ import chargetool as ct
 from chargetool.model.run import DENSITY, FIELD, POTENTIAL
 from chargetool.readers.grids.cube import read_cube
 from chargetool.readers.options import ReadOptions
-from tests.inputs.local_orbital_writers import write_vasp_grid
+from tests.inputs.vasp import write_vasp_grid
 from tests.support import BOHR, write_cube
 
 CELL, ORIGIN = 4 * np.eye(3), np.zeros((1, 3))

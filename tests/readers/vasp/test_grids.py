@@ -6,8 +6,7 @@ import pytest
 
 import chargetool
 from chargetool.model.run import STRUCTURE
-from tests.inputs.local_orbital_writers import write_vasp_grid
-from tests.inputs.vasp import CELL, FRACTIONAL, SHAPE, TOTAL, VOLUME, chgcar
+from tests.inputs.vasp import CELL, FRACTIONAL, SHAPE, TOTAL, VOLUME, chgcar, write_vasp_grid
 from tests.support import BOHR, column, refusal_of, result_of, write_cube
 
 
