@@ -105,7 +105,10 @@ def map_threads(function: Callable[[T], R], items: Sequence[T], label: str | Non
 
 @lru_cache(maxsize=1)
 def _blas_libraries(modules: int) -> ThreadpoolController:
-    """Those that are loaded. The search takes milliseconds, and only an import can add one."""
+    """Those that are loaded. The search takes milliseconds, so it is cached.
+
+    Only an import can add one, so the key of the cache is the number of `modules` imported.
+    """
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController().select(user_api="blas")

@@ -43,7 +43,7 @@ class MethodCommand(typed.Command):
         outputs: Sequence[click.Option] = (),
         holds: Holds = ONE_SCHEME,
     ) -> None:
-        """By default the options go straight to the function of this name.
+        """By default the options go to the function of this name, with --spin-density opened.
 
         `compute` takes its place where some must be opened or converted first. `outputs` are
         further options that write files, which `batch` does not offer.
@@ -87,5 +87,4 @@ class MethodCommand(typed.Command):
 
 def _call_by_name(name: str, call: Call) -> Result:
     call.open_setting("spin_density")
-    call.ignore_unused_cell_options()
     return getattr(chargetool, name)(call.run(), **call.settings)

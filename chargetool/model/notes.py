@@ -43,7 +43,7 @@ class Notes:
     checks: list[Check] = field(default_factory=list)
     treatment: list[str] = field(default_factory=list)  # the main settings, each in a few words
     papers: list[str] = field(default_factory=list)  # to cite, besides the method's own
-    side_remarks: set[str] = field(default_factory=set)  # those of them that are not on charges
+    side_remarks: set[str] = field(default_factory=set)  # the remarks that are not on charges
     program: str | None = None  # that wrote the input, where the format does not tell
     total_charge: float | None = None  # once it is settled
 

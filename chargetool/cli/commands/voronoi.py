@@ -2,8 +2,17 @@
 
 from __future__ import annotations
 
+import chargetool
 from chargetool.cli import options
+from chargetool.cli.call import Call
 from chargetool.cli.method import MethodCommand, examples
+
+
+def compute(call: Call) -> chargetool.Result:
+    call.open_setting("spin_density")
+    call.ignore_unused_cell_options()
+    return chargetool.voronoi(call.run(), **call.settings)
+
 
 command = MethodCommand(
     "voronoi",
@@ -25,4 +34,5 @@ command = MethodCommand(
         "voronoi density.cube --spin-density spin.cube --valence Fe=16,O=6",
         "voronoi CHGCAR --scheme sharp --deformation -o charges.csv",
     ),
+    compute=compute,
 )

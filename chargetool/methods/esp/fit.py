@@ -60,7 +60,7 @@ def esp(
         sites=sites,
         potential=potential,
         unit=unit,
-        system=DensityOptions(periodic=periodic, valence=valence, charge=charge),
+        options=DensityOptions(periodic=periodic, valence=valence, charge=charge),
         keep_points=keep_points,
     )
     if conformers and (len(sites) or dipole is not None):

@@ -42,7 +42,7 @@ class Sampling:
     sites: Sequence[Sequence[float]]  # angstrom
     potential: str | None
     unit: str | None
-    system: DensityOptions  # the boundary, the valences and the total charge
+    options: DensityOptions  # the boundary, the valences and the total charge
     keep_points: bool
 
 
@@ -52,7 +52,7 @@ class Geometry:
     def __init__(self, run: Run, points: Points | None, sampling: Sampling) -> None:
         self.run, self._given, self._sampling = run, points, sampling
         with run.blamed():
-            self._source = potential_source(run, points, sampling.system)
+            self._source = potential_source(run, points, sampling.options)
             own, self.notes = self._source.system, self._source.notes
             self.system = _with_sites(own, sampling.sites)
             self.carriers = ~self.system.ghosts | (np.arange(len(self.system)) >= len(own))

@@ -25,7 +25,7 @@ from chargetool.quantities.atoms import free_atoms
 from chargetool.quantities.densities.interface import Density, Resolution
 from chargetool.quantities.densities.options import DensityOptions
 
-_LEAST_SHARE = 1e-6  # of an ion in a pro-atom
+_LEAST_SHARE = 1e-6  # of an ion in a pro-atom; far below what the iteration settles to
 
 
 def hirshfeld(
@@ -70,7 +70,7 @@ class Hirshfeld(Partition):
 class _FreeIons:
     """Pro-atoms whose parameters are their charges."""
 
-    plain_steps, largest_leap = 2, 0.3
+    plain_steps, largest_leap = 2, 0.3  # the leap is in e, and so asks for few new ions
 
     def __init__(self, divider: Divider) -> None:
         self._divider = divider

@@ -69,7 +69,7 @@ class Mbis(Partition):
 class _SlaterShells:
     """The pro-atoms. Their parameters are sqrt(N), which is smooth as a shell empties, and ln s."""
 
-    plain_steps, largest_leap = 3, 0.2
+    plain_steps, largest_leap = 3, 0.2  # without that bound the shells of rock salt diverge
 
     def __init__(self, divider: Divider) -> None:
         self._paired, system = divider.paired, divider.system
@@ -105,7 +105,8 @@ class _SlaterShells:
         for atoms, shells in self._kinds:
             fitted = fitted_shells(counts[shells], widths[shells], electrons[atoms])
             counts[shells], widths[shells] = fitted
-        # The width of an empty shell never settles, and does not matter.
+        # The weights make both a relative change of the shell, times sqrt(N): 2 d sqrt(N) is
+        # sqrt(N) d ln N. The width of an empty shell never settles, and so does not count.
         return _packed(counts, widths), np.append(np.full(len(counts), 2), np.sqrt(counts))
 
     def electrons(self, division: Division) -> Array:

@@ -38,11 +38,11 @@ class Division:
     """The density divided among one set of pro-atoms."""
 
     pro_atoms: Array  # (atoms, bins) p
-    total: Array  # (points,) their sum
-    ratio: Array  # (points,) the point's electrons, cores included, over that sum
+    promolecule: Array  # (points,) their sum
+    weighted_ratio: Array  # (points,) n + sum of c over that sum, times the point's weight
     radial: Array  # (atoms, bins) each atom's electrons, less its core's
-    populations: Array  # (atoms,) adding up to all electrons
-    unclaimed: float  # electrons beyond every pro-atom
+    populations: Array  # (atoms,) adding up to the electrons of the input's density
+    unclaimed: float  # the electrons, with the cores', that lie beyond every pro-atom
 
 
 class Divider:
@@ -60,46 +60,46 @@ class Divider:
         self._nearest: tuple[Array, csr_array] | None = None  # the last unclaimed points' atoms
 
     def divide(self, pro_atoms: Array) -> Division:
-        total = np.maximum(self.pairs.spread(pro_atoms), _FLOOR)
-        ratio = self._electrons * (total > _FLOOR) / total
+        promolecule = np.maximum(self.pairs.spread(pro_atoms), _FLOOR)
+        ratio = self._electrons * (promolecule > _FLOOR) / promolecule
         radial = pro_atoms * self.pairs.gather(ratio) - self._core_electrons
         populations = radial.sum(axis=1) + self.paired.own_electrons
-        unclaimed = self.unclaimed(total, populations, self.density)
+        unclaimed = self.unclaimed(promolecule, populations, self.density)
         populations += unclaimed
-        return Division(pro_atoms, total, ratio, radial, populations, float(unclaimed.sum()))
+        return Division(pro_atoms, promolecule, ratio, radial, populations, float(unclaimed.sum()))
 
     def charges(self, division: Division) -> Array:
         return self.system.valence - division.populations
 
     def integrate(self, division: Division, field: Array) -> Array:
         """(atoms,): the integrals of w_A times a field (points,)."""
-        claimed = field * (division.total > _FLOOR)
-        by_bin = self.pairs.gather(claimed * self.weights / division.total)
-        unclaimed = self.unclaimed(division.total, division.populations, field)
+        claimed = field * (division.promolecule > _FLOOR)
+        by_bin = self.pairs.gather(claimed * self.weights / division.promolecule)
+        unclaimed = self.unclaimed(division.promolecule, division.populations, field)
         return (division.pro_atoms * by_bin).sum(axis=1) + unclaimed
 
     def dipoles(self, division: Division) -> Array:
-        """(atoms, 3): minus the first moment of the bracket above, about each nucleus."""
+        """(atoms, 3): minus the first moment of w_A (n + sum of c) - c_A about each nucleus."""
         pro_atoms, cores = division.pro_atoms.astype(np.float32), self.cores.astype(np.float32)
 
         def moment(atom: int, points: Array, bins: Array) -> Array:
-            bracket = pro_atoms[atom].take(bins) * division.ratio.take(points)
+            electrons = pro_atoms[atom].take(bins) * division.weighted_ratio.take(points)
             if cores[atom].any():
                 weights = self.weights
                 weights = weights if isinstance(weights, float) else weights.take(points)
-                bracket -= cores[atom].take(bins) * weights
-            return self.pairs.first_moment(atom, points, bracket)
+                electrons -= cores[atom].take(bins) * weights
+            return self.pairs.first_moment(atom, points, electrons)
 
         return -np.array(self.pairs.by_atom(moment))
 
-    def unclaimed(self, total: Array, populations: Array, field: Array) -> Array:
-        """(atoms,): the shares of a field where the pro-atoms' `total` vanishes.
+    def unclaimed(self, promolecule: Array, populations: Array, field: Array) -> Array:
+        """(atoms,): the shares of a field where the sum of the pro-atoms vanishes.
 
         Each point's goes to the nearest atom and that atom's neighbours, by their populations. In
         a small molecule that is Chargemol's scaling of all atoms; none goes to an atom far away.
         """
-        system, points = self.system, np.flatnonzero(total <= _FLOOR)
-        amounts = field[points] * np.broadcast_to(self.weights, total.shape)[points]
+        system, points = self.system, np.flatnonzero(promolecule <= _FLOOR)
+        amounts = field[points] * np.broadcast_to(self.weights, promolecule.shape)[points]
         by_nearest = np.zeros(len(system))
         if np.abs(amounts).sum() <= _NEGLIGIBLE:
             return by_nearest

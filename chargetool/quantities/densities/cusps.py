@@ -1,7 +1,9 @@
 """All-electron densities on uniform grids, whose points miss or hit the cusps at the nuclei.
 
-Near a nucleus the density is replaced by the free atom's, whose integral is known. These free
-atoms are non-relativistic, like most runs that write such a grid.
+An atom has all its electrons if the grid point nearest to its nucleus holds about what the free
+atom has there. Where the writer has changed that point to make the sum exact, the six next ones
+decide. Near such a nucleus the density is replaced by the free atom's, whose integral is known.
+These free atoms are non-relativistic, like most runs that write such a grid.
 """
 
 from __future__ import annotations
@@ -15,6 +17,7 @@ from chargetool.model.grid import Grid
 from chargetool.numerics.atoms.spherical import RadialDensity
 from chargetool.numerics.grids.spheres import Sphere, add_radial
 from chargetool.quantities.densities.placement import nearest_indices, values_at
+from chargetool.quantities.densities.plausibility import MOST_EXTRA
 
 # Telling an all-electron density.
 _LIKE_1S = 0.7  # of a hydrogen-like 1s electron's density: worth solving the free atom for
@@ -26,7 +29,6 @@ _LEAST_RATIO, _LEAST_RATIO_IF_CERTAIN, _MOST_RATIO = 0.5, 0.3, 2.5
 _EXACT_SUM, _PRINTED = 3e-3, 5e-5  # electrons; and of all, for the digits of a cube
 _LIKE_FREE_ATOM = 0.3  # the most by which a core's density differs from the free atom's, relatively
 _FARTHEST_FLANK = 0.4  # bohr; further out a pseudo-density can be as high
-_MOST_EXTRA = 5  # electrons beyond the nuclei's charge
 
 # Mending it.
 _CORE_RADIUS = 1.2  # bohr: a cusp is the free atom times exp(-(r / this)^4)
@@ -56,7 +58,7 @@ def mended(grid: Grid, count_fits: bool, keep_box: bool) -> Grid | None:
     found = _with_free_cusps(source, atoms)
     if sum_is_exact:
         found = _with_sum_of(source, found)
-    if found.integral() > system.numbers.sum() + _MOST_EXTRA:  # a pseudo-density in a wrong unit
+    if found.integral() > system.numbers.sum() + MOST_EXTRA:  # a pseudo-density in a wrong unit
         return None
     found = _with_all_electrons(found, atoms)
     _describe(grid, sum_is_exact)

@@ -83,7 +83,7 @@ class QuadratureSamples(Samples):
 
 
 class MolecularDensity(Density):
-    """n(r) = sum of P_mn m(r) n(r), for each Pauli component P of the density matrix."""
+    """The sum of P_ij chi_i(r) chi_j(r), for each Pauli component P of the density matrix."""
 
     def __init__(self, wavefunction: GaussianWavefunction) -> None:
         self.wavefunction = wavefunction
@@ -129,15 +129,15 @@ class MolecularDensity(Density):
         from chargetool.quantities.densities.paired import PairedSamples, neutral_reach
 
         system, cores, samples = self.system, self.missing_cores(), self.samples(resolution, notes)
-        radii = neutral_reach(system) + _FURTHER_REACH if reach is None else reach
-        radii = radii * ~system.ghosts
+        reaches = neutral_reach(system) + _FURTHER_REACH if reach is None else reach
+        reaches = reaches * ~system.ghosts
         points, blocks = samples.quadrature.points, samples.quadrature.blocks
         width = SHELL_WIDTH / _BINS_PER_SHELL
         return PairedSamples(
             system,
             samples,
-            ScatteredPairs(points, blocks, system.positions, radii, width),
-            radii,
+            ScatteredPairs(points, blocks, system.positions, reaches, width),
+            reaches,
             cores,
             own_electrons=np.zeros(len(system)),
             anywhere=lambda where: at_any_points(self.at, where, "shells"),

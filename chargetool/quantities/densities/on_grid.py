@@ -113,18 +113,19 @@ class GridDensity(Density):
 
         grid, system = self.grid, self.system
         cores, own_electrons = missing_cores(system, self.run), np.zeros(len(system))
+        # What is too sharp for the grid is treated like a core, but its electrons are the atom's.
         if spheres := grid.augmentation:
             cores, own_electrons = [*spheres.densities], spheres.electrons[0]
-        for atom, cusp in grid.cusps.items():  # taken out of the samples, and treated as cores
+        for atom, cusp in grid.cusps.items():
             cores[atom], own_electrons[atom] = cusp, cusp.moment()
         smooth = grid.values - cusp_field(grid) if grid.cusps else grid.values
 
         neutral = neutral_reach(system)
         samples = _affordable_samples(grid.layout, [smooth, *grid.spin], neutral)
-        radii = neutral if reach is None else reach * ~system.ghosts
-        pairs = GridPairs(samples.layout, system.positions, radii, SHELL_WIDTH / _BINS_PER_SHELL)
+        reaches = neutral if reach is None else reach * ~system.ghosts
+        pairs = GridPairs(samples.layout, system.positions, reaches, SHELL_WIDTH / _BINS_PER_SHELL)
         return PairedSamples(
-            system, samples, pairs, radii, cores, own_electrons, _FLAT_CORE, set(grid.cusps)
+            system, samples, pairs, reaches, cores, own_electrons, _FLAT_CORE, set(grid.cusps)
         )
 
 

@@ -29,8 +29,10 @@ class PairedSamples:
     samples: Samples  # their densities lack the cores
     pairs: Pairs
     reach: Array  # (atoms,) of the pro-atoms, in bohr
-    cores: list[RadialDensity | None]  # by atom, what the samples lack
-    own_electrons: Array  # (atoms,) those of `cores` that count in the population
+    cores: list[
+        RadialDensity | None
+    ]  # by atom, what the samples lack: a core, a cusp, a PAW sphere
+    own_electrons: Array  # (atoms,) those of `cores` that count in the population: no frozen ones
     flat_within: float = 0.0  # bohr; tables are constant inside
     mended_atoms: Collection[int] = ()  # their cusps are those of non-relativistic free atoms
     # For a density that is known everywhere: (components, n) at any points (n, 3).
@@ -47,7 +49,7 @@ class PairedSamples:
 
     @cached_property
     def radii(self) -> Array:
-        """(bins,) where tables are evaluated."""
+        """(bins,) where tables are evaluated: the pairs' radii, but none below `flat_within`."""
         return np.maximum(self.pairs.radii, self.flat_within)
 
     @cached_property

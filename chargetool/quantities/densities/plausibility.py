@@ -14,9 +14,10 @@ from chargetool.units import BOHR
 PER_CUBIC_ANGSTROM = BOHR**-3  # 6.75: the value of one electron per cubic bohr in that unit
 
 _MOST_NEGATIVE = 0.1  # of the electrons; ringing and PAW pseudo-densities stay far below
-_MOST_EXTRA = 5  # electrons beyond the nuclei's charge that any anion could hold
-_FAR_TOO_MANY = 1.5  # times that; a grid's error at the cusps explains less
-_LIKE_LARGER_CELL = 3  # times that: bohr read as angstrom multiplies the count by 6.75
+MOST_EXTRA = 5  # electrons beyond the nuclei's charge that any anion could hold
+# An electron count over the most that the atoms could hold.
+_FAR_TOO_MANY = 1.5  # a grid's error at the cusps explains less
+_LIKE_LARGER_CELL = 3  # bohr read as angstrom multiplies the count by 6.75
 _ORBITAL_NORM_ERROR, _ORBITAL_CUT_OFF = 0.02, 0.1  # from the grid, and from too small a box
 _MOST_SPIN_EXCESS = 0.05  # of the electrons, by which |up - down| may exceed up + down
 _CUT_OFF_PER_ATOM = 2e-3  # electrons beyond the faces that are worth a warning
@@ -44,7 +45,7 @@ def require_density(grid: Grid, electrons: float) -> None:
     # With several usual cores this count may fit by chance, so it gets a tighter tolerance.
     converted_fits = count_fits(system, converted, 0.05 + 0.002 * converted, stated)
     nuclear_charge = np.fmax(system.numbers, system.valence).sum()
-    most = nuclear_charge + _MOST_EXTRA
+    most = nuclear_charge + MOST_EXTRA
     too_large = converted_fits or electrons > _LIKE_LARGER_CELL * most
     check_length_unit(grid, confirmed_as_is=fits, larger_fits=too_large and not fits)
     if fits:

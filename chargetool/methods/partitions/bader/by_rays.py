@@ -1,6 +1,7 @@
 """Bader basins of a Gaussian wavefunction, integrated along rays from each nucleus.
 
-Each basin is integrated by itself, so their sum against the whole is a true check.
+A piece is a stretch of a ray that lies in its own atom's basin. Each basin is integrated by itself,
+so their sum against the whole is a true check.
 """
 
 from __future__ import annotations

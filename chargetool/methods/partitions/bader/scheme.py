@@ -57,7 +57,7 @@ class Bader(Partition):
     reference: Sequence[Run] | str | None = None
     vacuum: float | None = None
     refine: int | None = None
-    for_energies: bool = False  # an electron at a surface is then worth several hartree
+    for_energies: bool = False  # finer rays: a misplaced electron costs several hartree
 
     def __post_init__(self) -> None:
         if isinstance(self.reference, str) and self.reference != "self":

@@ -12,9 +12,11 @@ from chargetool.quantities.atoms.shells import SHELL_COUNT, SHELL_WIDTH, VOLUMES
 
 _FASTEST_DECAY = 2.5  # per bohr, of a tail that is wholly buried
 _BARELY_BURIED = 0.025  # below it a tail may fall as it likes
+# The search for phi: its bracket starts as (0, this), may grow so often, and is halved so often.
 _FIRST_PHI, _WIDENINGS, _BISECTIONS = 1e-3, 20, 30
 _NO_RESPONSE = 1e-7  # electrons; an atom that shares fewer cannot gain any
-_LEAST_STEP, _LARGEST_STEP = -50, 5  # of ln kappa
+_STEP_RANGE = (-50, 5)  # of ln kappa, in one of Newton's steps
+LEAST_SECOND_DIVISOR = 1e-15  # of P, where it divides twice: that stays within float32
 
 
 def capped(tables: Array, decay: Array) -> Array:
@@ -70,7 +72,7 @@ def without_negative_populations(
     while max(changes[-2:]) > SETTLED and len(changes) <= MOST_STEPS:
         response = _response(divider, division)
         step = -division.populations / np.maximum(response, _NO_RESPONSE)
-        scaled = np.maximum(1, kappa * np.exp(np.clip(step, _LEAST_STEP, _LARGEST_STEP)))
+        scaled = np.maximum(1, kappa * np.exp(np.clip(step, *_STEP_RANGE)))
         kappa = np.where(response < _NO_RESPONSE, 1, scaled)
         last, division = division.populations, divider.divide(pro_atoms * kappa[:, None])
         changes.append(np.abs(division.populations - last).max())
@@ -83,5 +85,7 @@ def without_negative_populations(
 def _response(divider: Divider, division: Division) -> Array:
     """(atoms,): d population / d ln kappa, which is the integral of w (1 - w) rho."""
     p, gather = division.pro_atoms, divider.pairs.gather
-    over_total_squared = gather(division.ratio / np.maximum(division.total, 1e-15))
-    return (p * (gather(division.ratio) - p * over_total_squared)).sum(axis=1)
+    over_total_squared = gather(
+        division.weighted_ratio / np.maximum(division.promolecule, LEAST_SECOND_DIVISOR)
+    )
+    return (p * (gather(division.weighted_ratio) - p * over_total_squared)).sum(axis=1)

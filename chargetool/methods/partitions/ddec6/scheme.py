@@ -5,8 +5,13 @@
     4-6    refine the pro-atoms, with bounds on how fast a buried tail may fall
     7      divide once more. The method ends here by definition, with the charges still moving.
 
-Pro-atoms p are tables (atoms, shells). With P their sum and rho the density with its cores,
-w = p / P and u = rho / P. <x> is the mean of x over one shell of one atom.
+In the divisions of steps 5 to 7 no atom may get fewer than no valence electrons.
+
+    p      a pro-atom, as a table (atoms, shells); the paper calls it the weighting factor w_A
+    P      the sum of all pro-atoms; the paper's W
+    rho    the density with its cores
+    w, u   p / P, and rho / P
+    <x>    the mean of x over one shell of one atom
 """
 
 from __future__ import annotations
@@ -15,6 +20,7 @@ import numpy as np
 
 from chargetool.arrays import Array
 from chargetool.methods.partitions.ddec6.constraints import (
+    LEAST_SECOND_DIVISOR,
     capped,
     with_raised_tails,
     without_negative_populations,
@@ -37,14 +43,17 @@ from chargetool.quantities.densities.options import DensityOptions
 from chargetool.quantities.densities.paired import PairedSamples
 from chargetool.runtime import report_progress
 
+# The method's own constants. Its bound on the fastest decay is in `constraints`.
 _CHARGE_STEPS, _REFINING_STEPS = 2, 3
-_DIVISIONS = 2 * _CHARGE_STEPS + 2 + _REFINING_STEPS  # for the progress
 _SLOWEST_DECAY = 1.75  # per bohr, of a tail that is wholly buried
 _UNWEIGHTED = 1 / 5  # times <w>: the weight of the plain mean in a refined pro-atom
-_LEAST_SHARE = 1e-4  # of an ion in a pro-atom
+
+# Ours, for speed and for the range of numbers.
+_DIVISIONS = 2 * _CHARGE_STEPS + 2 + _REFINING_STEPS  # for the progress
+_LEAST_SHARE = 1e-4  # of an ion in a pro-atom; each that is left out saves solving it
 # Tables are float32 on the points. p^4 stays within that if it is scaled, and a faint p dropped.
 _FOURTH_POWER_SCALE, _FAINT = 1e10, 1e-10
-_LEAST_TOTAL, _LEAST_SQUARED_TOTAL = 1e-20, 1e-15  # of P, where it divides once, and twice
+_LEAST_TOTAL = 1e-20  # of P
 
 
 def ddec6(
@@ -71,13 +80,13 @@ class Ddec6(Partition):
         _describe_ions(density.system, notes)
         steps = _Steps(Divider(paired, _core_tables(paired)))
 
-        charges = steps.reference_charges()
-        pro_atoms = steps.conditioned_ions(charges)
+        charges = steps.reference_charges()  # steps 1 and 2
+        pro_atoms = steps.conditioned_ions(charges)  # step 3
         division = steps.divide(pro_atoms)
         buried = steps.buried_shares(division)
-        for _ in range(_REFINING_STEPS):
+        for _ in range(_REFINING_STEPS):  # steps 4 to 6
             pro_atoms = steps.refined(pro_atoms, division, buried)
-            division = steps.divide(pro_atoms)
+            division = steps.divide(pro_atoms)  # for the next step; the last is step 7
             division, factors = without_negative_populations(steps.divider, division, notes)
             pro_atoms *= factors[:, None]
         return _Ddec6Solution(density, steps, division, notes)
@@ -109,15 +118,15 @@ class _Steps:
         ions = np.maximum(self._reference_ions(charges), FLOOR)
         division, nuclei = self.divide(ions), self.divider.system.nuclear_charges
         scale = (nuclei - charges) / np.maximum(nuclei - self.divider.charges(division), 1e-8)
-        mean_u = self.shells.mean(self.shells.density / self._total(division))
+        mean_u = self.shells.mean(self.shells.density / self._promolecule(division))
         return capped(np.maximum(ions * mean_u * scale[:, None], FLOOR), np.zeros_like(ions))
 
     def buried_shares(self, division: Division) -> Array:
         """b = 1 - (<sqrt w> / <1 / sqrt w>)^2: 0 where an atom is alone, 1 inside another."""
         root_p = np.sqrt(np.maximum(division.pro_atoms, FLOOR))
-        root_total = np.sqrt(self._total(division))
-        mean_root = self.shells.mean(1 / root_total, root_p)
-        mean_inverse_root = np.maximum(self.shells.mean(root_total, 1 / root_p), 1e-30)
+        root_promolecule = np.sqrt(self._promolecule(division))
+        mean_root = self.shells.mean(1 / root_promolecule, root_p)
+        mean_inverse_root = np.maximum(self.shells.mean(root_promolecule, 1 / root_p), 1e-30)
         return np.clip(1 - (mean_root / mean_inverse_root) ** 2, 0, 1)
 
     def refined(self, pro_atoms: Array, division: Division, buried: Array) -> Array:
@@ -127,10 +136,10 @@ class _Steps:
 
         with its tail held between two rates of decay, and its electrons kept.
         """
-        mean, total = self.shells.mean, self._total(division)
-        u = self.shells.density / total
-        mean_u, mean_w = mean(u), mean(1 / total, division.pro_atoms)
-        mean_wu = mean(u / np.maximum(total, _LEAST_SQUARED_TOTAL), division.pro_atoms)
+        mean, promolecule = self.shells.mean, self._promolecule(division)
+        u = self.shells.density / promolecule
+        mean_u, mean_w = mean(u), mean(1 / promolecule, division.pro_atoms)
+        mean_wu = mean(u / np.maximum(promolecule, LEAST_SECOND_DIVISOR), division.pro_atoms)
         weighted = mean_u - mean_wu + _UNWEIGHTED * mean_w * mean_u
         weight = 1 - (1 - _UNWEIGHTED) * np.minimum(mean_w, 1)
         target = np.maximum(pro_atoms * weighted / weight, FLOOR)
@@ -149,11 +158,15 @@ class _Steps:
         radii, inside = self.divider.pairs.radii, self.divider.paired.inside
         return on_bins(np.maximum(pro_atoms, FLOOR), radii) * inside
 
-    def _total(self, division: Division) -> Array:
+    def _promolecule(self, division: Division) -> Array:
         """P at the points that the means are taken over."""
         pairs = self.shells.pairs
-        total = division.total if pairs is self.divider.pairs else pairs.spread(division.pro_atoms)
-        return np.maximum(total, _LEAST_TOTAL)
+        promolecule = (
+            division.promolecule
+            if pairs is self.divider.pairs
+            else pairs.spread(division.pro_atoms)
+        )
+        return np.maximum(promolecule, _LEAST_TOTAL)
 
     def _reference_ions(self, charges: Array) -> Array:
         """Of these charges. A pseudo-hydrogen gets the ion of hydrogen with as many electrons."""
@@ -182,7 +195,10 @@ class _Ddec6Solution(ProAtomSolution):
 
 
 def _core_tables(paired: PairedSamples) -> Array | None:
-    """On a grid the cores are tables of shells too: a true one would tower at a nucleus's point."""
+    """On a grid, the cores as tables of shells; None where the true ones serve.
+
+    A true core is so high at the nucleus that a grid point there would outweigh its whole shell.
+    """
     if paired.anywhere is not None:
         return None
     by_core = {

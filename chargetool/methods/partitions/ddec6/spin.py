@@ -45,9 +45,9 @@ class _Multiplier:
 
     def __init__(self, pairs: Pairs, density: Array, spin: Array, pro_atoms: Array) -> None:
         self._pairs, self._pro_atoms = pairs, pro_atoms
-        self._total = np.maximum(pairs.spread(pro_atoms), _EMPTY)
-        used = (density > _EMPTY) & (self._total > _EMPTY)
-        self.ratio = used * density / self._total  # rho / P
+        self._promolecule = np.maximum(pairs.spread(pro_atoms), _EMPTY)
+        used = (density > _EMPTY) & (self._promolecule > _EMPTY)
+        self.u = used * density / self._promolecule  # rho / P
         self.polarisation = used * np.clip(spin / np.maximum(density, _EMPTY), -1, 1)  # m / rho
         self._y = _theta(self.polarisation)
         self._assigned: Array = self.polarisation  # the sum of m_A, over rho
@@ -55,10 +55,10 @@ class _Multiplier:
     def advance(self, theta: Array, own: Pairs, weights: Array | float) -> Array:
         """One round, for theta_A by bin. Gives the weighted sums of m_A by bin, over `own`."""
         self._y += np.pi * (self.polarisation - self._assigned)
-        by_point = self._y - self._pairs.spread(self._pro_atoms * theta) / self._total / 2
-        arguments = (_inverse_theta, theta / 2, by_point, self._pro_atoms, self.ratio * weights)
+        by_point = self._y - self._pairs.spread(self._pro_atoms * theta) / self._promolecule / 2
+        arguments = (_inverse_theta, theta / 2, by_point, self._pro_atoms, self.u * weights)
         assigned, sums = self._pairs.coupled(*arguments)
-        self._assigned = assigned / self._total * (self.ratio > 0)
+        self._assigned = assigned / self._promolecule * (self.u > 0)
         if own is not self._pairs:
             _, sums = own.coupled(*arguments)
         return self._pro_atoms * sums
@@ -73,8 +73,8 @@ def spin_moments(divider: Divider, division: Division, shells: ShellMeans) -> Ar
     if shells.pairs is not pairs:
         for_integrals = _Multiplier(pairs, divider.density, spin, pro_atoms)
 
-    mean_density = np.maximum(shells.mean(for_means.ratio, pro_atoms), 1e-30)  # <w rho>
-    mean_spin = shells.mean(for_means.ratio * for_means.polarisation, pro_atoms)  # <m_A>
+    mean_density = np.maximum(shells.mean(for_means.u, pro_atoms), 1e-30)  # <w rho>
+    mean_spin = shells.mean(for_means.u * for_means.polarisation, pro_atoms)  # <m_A>
     for _ in tracked(range(_ROUNDS), "spins", _ROUNDS):
         theta = on_bins(_theta(mean_spin / mean_density), pairs.radii, logarithmic=False)
         sums = for_means.advance(theta, shells.own, shells.weights)
@@ -83,4 +83,4 @@ def spin_moments(divider: Divider, division: Division, shells: ShellMeans) -> Ar
             by_bin = sums * divider.weights
         else:
             by_bin = for_integrals.advance(theta, pairs, divider.weights)
-    return by_bin.sum(axis=1) + divider.unclaimed(division.total, division.populations, spin)
+    return by_bin.sum(axis=1) + divider.unclaimed(division.promolecule, division.populations, spin)
