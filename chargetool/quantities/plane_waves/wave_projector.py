@@ -69,8 +69,9 @@ class WaveProjector:
             orbitals = self._orbitals.values(k, series.miller[part])
             rows = np.concatenate([orbitals, self._projectors.values(k, series.miller[part])])
             states = [s.coefficients[:, :, part].reshape(-1, orbitals.shape[1]) for s in spins]
-            columns = np.concatenate([orbitals, *states])
-            products = products + inner_products(rows, columns, series, part)
+            products = products + inner_products(
+                rows, np.concatenate([orbitals, *states]), series, part
+            )
         return products[:size], products[size:]
 
     def _scalar(
