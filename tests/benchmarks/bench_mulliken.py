@@ -30,7 +30,9 @@ def run():
     molden.from_mo(mol, "big.molden", orbitals, ene=energies, occ=occupations)
     ours, peer = side_by_side(tool("mulliken", "big.molden", "--format", "json"), python(PEER))
     report_ratio(f"mulliken, Molden with {mol.nao} functions / PySCF", ours, peer, 0.5)
-    error = np.abs(column(ours.json(), "charge") - np.load("peer.npy")).max()
+    # Populations, since these made-up orbitals leave some hydrogens as empty as ghosts.
+    expected = mol.atom_charges() - np.load("peer.npy")
+    error = np.abs(column(ours.json(), "population") - expected).max()
     report("the same, largest difference in e", error, 1e-6)
 
     large, small = side_by_side(
