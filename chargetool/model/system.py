@@ -20,6 +20,7 @@ ByAtom = Mapping[Any, float]  # keys: element symbols, or atom numbers from 1
 SAME_PLACE = 0.02  # bohr
 _LEAST_VACUUM = 3.0  # angstrom; across less, an atom can bond to an image
 _FARTHEST = 1e6  # bohr; beyond it a coordinate is damage, not geometry
+_MOST_NAMED = 10  # atoms in a message
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,6 +117,11 @@ class System:
     def name(self, atom: int) -> str:
         """`O1` for an oxygen at index 0."""
         return f"{chemical_symbols[self.numbers[atom]]}{atom + 1}"
+
+    def names(self, atoms: Array) -> str:
+        """`O1, H2, H3`, for a message. A long list is cut short."""
+        shown = ", ".join(map(self.name, atoms[:_MOST_NAMED]))
+        return shown + ", ..." * (len(atoms) > _MOST_NAMED)
 
     def with_valence(self, valence: Array) -> System:
         return replace(self, valence=np.asarray(valence, float))

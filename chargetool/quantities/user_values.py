@@ -111,7 +111,7 @@ def _unconfirmed_ghosts(system: System, valence: ByAtom) -> list[str]:
     if not guessed:
         return []
     return [
-        f"{', '.join(map(system.name, guessed))}: listed as real but almost without electrons, so "
+        f"{system.names(np.array(guessed))}: listed as real but almost without electrons, so "
         f"taken for ghosts. Confirm this with --valence "
         f"{','.join(f'{atom + 1}=0' for atom in guessed)}, or give the real valences."
     ]

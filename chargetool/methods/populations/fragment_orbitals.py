@@ -111,7 +111,7 @@ def _fragments(whole: GaussianWavefunction, runs: Sequence[Run]) -> list[_Fragme
     counts = np.bincount(np.concatenate([p.atoms for p in parts]), minlength=len(whole.system))
     for wrong, cause in ((counts == 0, "no fragment covers"), (counts > 1, "two fragments hold")):
         if wrong.any():
-            names = ", ".join(map(whole.system.name, np.flatnonzero(wrong)[:10]))
+            names = whole.system.names(np.flatnonzero(wrong))
             raise InputError(f"{cause} {names}", "Give each atom in one --fragment-orbitals.")
     return parts
 

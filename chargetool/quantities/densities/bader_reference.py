@@ -92,7 +92,7 @@ def _warn_if_coreless(grid: Grid, reference: Array, notes: Notes) -> None:
     bare = atoms[on_spheres(grid, reference, atoms, radii).mean(axis=1) < _IN_CORE / 2]
     if len(bare):
         notes.warnings.append(
-            f"The reference lacks the core of {', '.join(map(system.name, bare[:10]))}, so "
+            f"The reference lacks the core of {system.names(bare)}, so "
             "charges can be off by whole electrons. With VASP, give both AECCAR0 and AECCAR2."
         )
 

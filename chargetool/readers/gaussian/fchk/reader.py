@@ -192,7 +192,7 @@ def _with_hidden_cores(system: System, coreless: Array, electrons: float, notes:
     if not _adds_up(system, electrons):
         return system.with_valence(np.where(hidden, np.nan, system.valence))  # Q-Chem
     notes.warnings.append(
-        f"{', '.join(map(system.name, np.flatnonzero(hidden)[:10]))}: the basis has no core, so "
+        f"{system.names(np.flatnonzero(hidden))}: the basis has no core, so "
         "the atomic number is probably the valence of a heavier element, as Psi4 writes it. "
         "Charges are right; the symbol and the radii that follow from it are not."
     )
