@@ -190,7 +190,7 @@ OUTPUT: Options = [
         "--table",
         metavar="NAME",
         help="Which table the CSV holds: atoms (default), shells, orbitals, bonds, states, "
-        "fragments, elements, summary, ...",
+        "fragments, elements, sites, summary, ...",
     ),
     ENERGY_UNIT,
     option("--verbose", "-v", is_flag=True, help="Also list every setting and check in the table."),

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from chargetool.model.result import Result
 
 _CHARGE_FORMATS = ("extxyz", "cif", "mol2", "pqr")  # one charge for each atom
-_STANDING_TABLES = ("atoms", "elements", "summary")
+_STANDING_TABLES = ("atoms", "elements", "sites", "summary")
 # The other tables: the setting that adds each, the value it needs, and how that is typed.
 _ADDED_TABLES: dict[str, list[tuple[str, Any, str]]] = {
     "fragments": [("fragments", None, "--fragment")],

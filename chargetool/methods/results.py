@@ -9,6 +9,7 @@ import numpy as np
 
 from chargetool.arrays import Array
 from chargetool.errors import without_effect
+from chargetool.methods.sites import check_scatter, site_table, sites_of
 from chargetool.methods.table import METHODS
 from chargetool.model.columns import column_of
 from chargetool.model.notes import Notes
@@ -53,11 +54,12 @@ def make_result(
         all_tables["fragments"] = _fragment_table(atoms, system, fragments)
     idle = [without_effect(option, reason) for option, reason in run.idle_options.items()]
     entry = METHODS.get(method)  # None for a comparison
+    sites = _sites(system, atoms, notes) if entry and entry.is_charge_scheme else {}
     return Result(
         method,
         run.inputs,
         system,
-        tables=all_tables | dict(tables or {}) | element_table(atoms),
+        tables=all_tables | dict(tables or {}) | element_table(atoms) | sites,
         summary=sums | dict(summary or {}),
         settings={"input_format": run.format, "periodic": system.cell is not None} | notes.settings,
         checks=tuple(notes.checks),
@@ -84,6 +86,16 @@ def _atom_table(system: System, columns: Table) -> Table:
             atoms["population"] = columns["population"]
             atoms["charge"] = system.valence - columns["population"]
     return atoms | columns
+
+
+def _sites(system: System, atoms: Table, notes: Notes) -> dict[str, Table]:
+    """For a crystal with charges, the table "sites" and its check."""
+    if system.cell is None or "charge" not in atoms:
+        return {}
+    sites = sites_of(system, atoms.get("spin", atoms.get("moment")))
+    table = site_table(system, sites, {"charge": atoms["charge"]})
+    check_scatter(system, table, notes)
+    return {"sites": table}
 
 
 def _description(run: Run, system: System, counted: float | None, notes: Notes) -> str:

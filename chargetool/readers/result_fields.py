@@ -19,6 +19,7 @@ _REQUIRED = {
     "orbitals": ("atom", "label"),
     "bonds": ("i", "j"),
     "elements": ("symbol", "count"),
+    "sites": ("symbol", "atoms", "count"),
     "checks": ("name", "value", "expected", "tolerance"),
 }
 

@@ -42,7 +42,7 @@ def print_result(
         settings = (f"{name}={_setting(value)}" for name, value in document["settings"].items())
         console.paragraph("Settings: " + "  ".join(settings), "dim")
     for name in result.tables:
-        if name != "elements" or len(result.system) > _MANY_ATOMS:
+        if name != "sites" and (name != "elements" or len(result.system) > _MANY_ATOMS):
             print_table(console, name, document, energy_unit)
     console.print()
     _print_summary(console, result, document, energy_unit)

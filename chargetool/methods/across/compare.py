@@ -7,8 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from chargetool.arrays import Array
 from chargetool.errors import InputError, OptionError
 from chargetool.methods.results import Fragments, element_table, make_result
+from chargetool.methods.sites import site_table, sites_of
 from chargetool.model.notes import Notes
 from chargetool.model.result import Result
 from chargetool.model.run import Run
@@ -33,6 +35,9 @@ def compare(results: Mapping[str, Result], *, fragments: Fragments | None = None
         table["mean"], table["spread"] = values.mean(axis=0), np.ptp(values, axis=0)
     combined.summary["largest_spread"] = combined.tables["atoms"]["spread"].max()
     combined.tables.update(element_table(combined.tables["atoms"]))
+    if system.cell is not None:
+        sites = sites_of(first.system, _spins(results))
+        combined.tables["sites"] = site_table(system, sites, columns)
 
     what_was_read = {result.description.partition(";")[0] for result in results.values()}
     return replace(
@@ -63,6 +68,12 @@ def _joined_notes(results: Mapping[str, Result]) -> Notes:
     }
     notes.remarks += _attributed(on_charges)
     return notes
+
+
+def _spins(results: Mapping[str, Result]) -> Array | None:
+    """Those of the first result that has any."""
+    tables = (result.tables["atoms"] for result in results.values())
+    return next((t[name] for t in tables for name in ("spin", "moment") if name in t), None)
 
 
 def _attributed(texts: Mapping[str, tuple[str, ...]]) -> list[str]:
