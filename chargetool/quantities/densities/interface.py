@@ -42,11 +42,11 @@ class Density(ABC):
 
     @abstractmethod
     def paired(
-        self, resolution: Resolution, notes: Notes, reach: float | None = None
+        self, resolution: Resolution, notes: Notes, reach: Array | None = None
     ) -> PairedSamples:
         """On points that are paired with the atoms near them, for spherical pro-atoms.
 
-        `reach` is that of every pro-atom, in bohr; by default, where the neutral atom has faded.
+        `reach` (atoms,) is each pro-atom's, in bohr; by default, where the neutral atom has faded.
         """
 
     def totals(self, fields: Fields) -> Array | None:

@@ -123,7 +123,7 @@ class MolecularDensity(Density):
         return samples
 
     def paired(
-        self, resolution: Resolution, notes: Notes, reach: float | None = None
+        self, resolution: Resolution, notes: Notes, reach: Array | None = None
     ) -> PairedSamples:
         from chargetool.numerics.cells.pairs import ScatteredPairs
         from chargetool.quantities.densities.paired import PairedSamples, neutral_reach

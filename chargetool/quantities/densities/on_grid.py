@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,8 +14,7 @@ from chargetool.model.run import FOURIER_DENSITY, Run
 from chargetool.numerics.cells.becke import Cells
 from chargetool.numerics.cells.grid_sums import integrate_cells
 from chargetool.numerics.grids.layout import GridLayout
-from chargetool.numerics.grids.resampling import fourier_resampled
-from chargetool.quantities.atoms.shells import CUTOFF_RADIUS, SHELL_WIDTH
+from chargetool.quantities.atoms.shells import SHELL_WIDTH
 from chargetool.quantities.densities.cusps import cusp_field
 from chargetool.quantities.densities.interface import Density, Resolution
 from chargetool.quantities.densities.samples import Fields, Samples
@@ -25,11 +23,6 @@ if TYPE_CHECKING:
     from chargetool.quantities.densities.paired import PairedSamples
 
 _BINS_PER_SHELL = 19  # odd, so that one is in the middle
-_COARSEST = 0.3  # bohr; it costs 0.002 to 0.004 e, and 0.4 much more
-_AFFORDABLE_PAIRS = 1.2e7
-_UNIT_SPHERE = 4.19  # its volume
-_SAME_SPACING = 0.01  # relatively; less is not worth resampling
-_PADDING = 4  # planes of zeros on each side, so that an isolated box can be taken as periodic
 _FLAT_CORE = 0.1  # bohr; tables are constant inside, which spares float32 the peaks
 _LOST, _LOST_SHARE = 2e-3, 1e-5  # what a partition may lose: electrons, and of all electrons
 
@@ -71,7 +64,7 @@ class GridDensity(Density):
         self.system, self.notes = grid.system, grid.notes
         self.symmetry, self.augmentation = grid.symmetry, grid.augmentation
         # The last scheme's pairs, by their reach: the next may want the same.
-        self._paired: dict[float | None, PairedSamples] = {}
+        self._paired: dict[bytes | None, PairedSamples] = {}
 
     @property
     def band_limited(self) -> bool:
@@ -82,12 +75,13 @@ class GridDensity(Density):
         return GridSamples(self.grid.layout, [self.grid.values, *self.grid.spin])
 
     def paired(
-        self, resolution: Resolution, notes: Notes, reach: float | None = None
+        self, resolution: Resolution, notes: Notes, reach: Array | None = None
     ) -> PairedSamples:
-        if reach not in self._paired:
+        key = None if reach is None else reach.tobytes()
+        if key not in self._paired:
             self.free_pairs()
-            self._paired[reach] = self._with_pairs(reach)
-        paired = self._paired[reach]
+            self._paired[key] = self._with_pairs(reach)
+        paired = self._paired[key]
         notes.settings["grid"] = list(paired.samples.densities[0].shape)
         return paired
 
@@ -106,10 +100,11 @@ class GridDensity(Density):
         )
         notes.check("partition sum", electrons, given, _LOST + _LOST_SHARE * abs(given), advice)
 
-    def _with_pairs(self, reach: float | None) -> PairedSamples:
+    def _with_pairs(self, reach: Array | None) -> PairedSamples:
         from chargetool.numerics.cells.pairs import GridPairs
         from chargetool.quantities.atoms.cores import missing_cores
         from chargetool.quantities.densities.paired import PairedSamples, neutral_reach
+        from chargetool.quantities.densities.working_grid import resampled, working_layout
 
         grid, system = self.grid, self.system
         cores, own_electrons = missing_cores(system, self.run), np.zeros(len(system))
@@ -120,34 +115,11 @@ class GridDensity(Density):
             cores[atom], own_electrons[atom] = cusp, cusp.moment()
         smooth = grid.values - cusp_field(grid) if grid.cusps else grid.values
 
-        neutral = neutral_reach(system)
-        samples = _affordable_samples(grid.layout, [smooth, *grid.spin], neutral)
-        reaches = neutral if reach is None else reach * ~system.ghosts
+        given = grid.layout
+        working = working_layout(given, smooth, system)
+        samples = GridSamples(working, [smooth, *grid.spin], lambda f: resampled(f, given, working))
+        reaches = neutral_reach(system) if reach is None else reach * ~system.ghosts
         pairs = GridPairs(samples.layout, system.positions, reaches, SHELL_WIDTH / _BINS_PER_SHELL)
         return PairedSamples(
             system, samples, pairs, reaches, cores, own_electrons, _FLAT_CORE, set(grid.cusps)
         )
-
-
-def _affordable_samples(given: GridLayout, densities: list[Array], reach: Array) -> GridSamples:
-    """As fine as the input if its pairs are affordable, but never coarser than _COARSEST."""
-    lengths = np.linalg.norm(given.steps, axis=1)
-    pairs = (_UNIT_SPHERE * np.maximum(reach, CUTOFF_RADIUS) ** 3).sum() / given.voxel
-    spacing = np.minimum(lengths * max(1, np.cbrt(pairs / _AFFORDABLE_PAIRS)), _COARSEST)
-    if np.abs(spacing / lengths - 1).max() <= _SAME_SPACING:
-        return GridSamples(given, densities, np.ascontiguousarray)
-
-    padding = 0 if given.periodic else _PADDING
-    padded = np.array(given.shape) + 2 * padding
-    counts = np.ceil(padded * lengths / spacing - 1e-6).astype(int)
-    layout = replace(
-        given,
-        shape=tuple(counts.tolist()),
-        origin=given.origin - padding * given.steps.sum(axis=0),
-        steps=given.steps * (padded / counts)[:, None],
-    )
-
-    def resample(field: Array) -> Array:
-        return fourier_resampled(np.pad(field, padding) if padding else field, layout.shape)
-
-    return GridSamples(layout, densities, resample)

@@ -18,7 +18,7 @@ from chargetool.numerics.cells.pairs import Pairs
 from chargetool.quantities.atoms.free_atoms import neutral_atom
 from chargetool.quantities.densities.samples import Fields, Samples
 
-_FADED = 1e-7  # e/bohr^3 of a neutral atom, where its pro-atom ends
+FADED = 1e-7  # e/bohr^3 of a free atom or ion, where its pro-atom ends
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,9 +29,8 @@ class PairedSamples:
     samples: Samples  # their densities lack the cores
     pairs: Pairs
     reach: Array  # (atoms,) of the pro-atoms, in bohr
-    cores: list[
-        RadialDensity | None
-    ]  # by atom, what the samples lack: a core, a cusp, a PAW sphere
+    # By atom, what the samples lack: a core, a cusp or a PAW sphere.
+    cores: list[RadialDensity | None]
     own_electrons: Array  # (atoms,) those of `cores` that count in the population: no frozen ones
     flat_within: float = 0.0  # bohr; tables are constant inside
     mended_atoms: Collection[int] = ()  # their cusps are those of non-relativistic free atoms
@@ -73,5 +72,5 @@ class PairedSamples:
 def neutral_reach(system: System) -> Array:
     """(atoms,): the radius at which each neutral free atom has faded, in bohr; 0 for a ghost."""
     nuclei = system.nuclear_charges.tolist()
-    by_element = {z: neutral_atom(z).density.reach(_FADED) if z else 0.0 for z in set(nuclei)}
+    by_element = {z: neutral_atom(z).density.reach(FADED) if z else 0.0 for z in set(nuclei)}
     return np.array([by_element[z] for z in nuclei])

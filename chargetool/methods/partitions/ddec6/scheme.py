@@ -76,7 +76,8 @@ class Ddec6(Partition):
     """The stockholder scheme whose pro-atoms come out of the steps above."""
 
     def solve(self, density: Density, notes: Notes) -> ProAtomSolution:
-        paired = density.paired(Resolution.COARSE, notes, reach=CUTOFF_RADIUS)
+        reach = np.full(len(density.system), CUTOFF_RADIUS)
+        paired = density.paired(Resolution.COARSE, notes, reach)
         _describe_ions(density.system, notes)
         steps = _Steps(Divider(paired, _core_tables(paired)))
 
