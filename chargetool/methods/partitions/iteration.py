@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
@@ -33,17 +34,25 @@ class ProAtomModel(Protocol):
         """The parameters that fit a division best, and how much each one matters."""
 
 
-def converge(divider: Divider, model: ProAtomModel, notes: Notes) -> tuple[Array, Division]:
-    """The parameters and the division at which the charges stand still twice running."""
+@dataclass(frozen=True, eq=False)
+class Iterated:
+    parameters: Array
+    division: Division
+    steps: int
+    change: float  # the most that a charge moved in the last two steps
+
+
+def iterate(divider: Divider, model: ProAtomModel, tolerance: float) -> Iterated:
+    """Until the charges stand still twice running, or the steps are used up."""
     mixer, parameters = Anderson(1.0, _HISTORY), model.start()
     last_populations, changes = np.zeros(()), [np.inf]
     for step in range(1, MOST_STEPS + 1):
         division = divider.divide(model.tables(parameters))
         changes.append(float(np.abs(division.populations - last_populations).max()))
-        digits_reached = np.log(max(changes[-1], SETTLED)) / np.log(SETTLED)
+        digits_reached = np.log(max(changes[-1], tolerance)) / np.log(tolerance)
         report_progress("iterating", min(digits_reached, 1), 1)
         fitted, importance = model.refit(parameters, division)
-        if max(changes[-2:]) < SETTLED:
+        if max(changes[-2:]) < tolerance:
             break
         leap = mixer.next(parameters, fitted, importance) - fitted
         backwards = (leap * importance) @ ((fitted - parameters) * importance) < 0
@@ -51,9 +60,17 @@ def converge(divider: Divider, model: ProAtomModel, notes: Notes) -> tuple[Array
             leap *= 0
         leap *= model.largest_leap / max(np.abs(leap).max(), model.largest_leap)
         parameters, last_populations = fitted + leap, division.populations
-    notes.settings["iterations"] = step
+    return Iterated(fitted, division, step, max(changes[-2:]))
+
+
+def converge(
+    divider: Divider, model: ProAtomModel, notes: Notes, earlier_steps: int = 0
+) -> tuple[Array, Division]:
+    """The final parameters and division, with the check that they have settled."""
+    found = iterate(divider, model, SETTLED)
+    notes.settings["iterations"] = earlier_steps + found.steps
     advice = (
         f"The charges did not converge in {MOST_STEPS} steps; use plain `hirshfeld` or `ddec6`."
     )
-    notes.limit("convergence", max(changes[-2:]), SETTLED, advice, "e")
-    return fitted, division
+    notes.limit("convergence", found.change, SETTLED, advice, "e")
+    return found.parameters, found.division

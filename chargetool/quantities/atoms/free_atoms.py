@@ -20,7 +20,7 @@ from chargetool.numerics.atoms.spherical import RadialDensity
 DESCRIPTION = "spherical, spin-polarised, scalar-relativistic PBE"
 
 _WATSON_LEVEL = 1e-3  # e/bohr^3 of the neutral atom, where an anion's sphere lies
-_MOST_NEGATIVE = -5  # charge of an ion
+MOST_NEGATIVE = -5  # charge of an ion
 
 
 def neutral_atom(number: float, relativistic: bool = True) -> Atom:
@@ -77,8 +77,14 @@ def mixed_ions(
 
 def _bracketing_ions(number: float, charge: float) -> dict[int, float]:
     """The shares of the two whole charges around this one."""
-    charge = min(max(charge, _MOST_NEGATIVE), number)
+    charge = min(max(charge, MOST_NEGATIVE), number)
     lower = int(np.floor(charge))
     step = min(1, number - lower) or 1  # a pseudo-hydrogen's last electron is a fraction
     upper_share = (charge - lower) / step
     return {lower: 1 - upper_share, lower + 1: upper_share}
+
+
+def mixed_ion_reach(number: float, charge: float, level: float) -> float:
+    """The radius beyond which each ion's part in such a mix stays below a density."""
+    shares = _bracketing_ions(number, charge).items()
+    return max(ion(number, whole).reach(level / share) for whole, share in shares if share > level)

@@ -11,9 +11,10 @@ from chargetool.methods.partitions import iteration, mbis
 from chargetool.model.notes import Notes
 from chargetool.model.system import System
 from chargetool.numerics.lattices.images import integer_box
+from chargetool.quantities.atoms import free_atoms
 from chargetool.quantities.atoms.free_atoms import ion, plain_core
 from tests.inputs.model_runs import grid_run, water_crystal
-from tests.support import BOHR, DATA, SAMPLES, grid_points, needs_pyscf
+from tests.support import BOHR, DATA, SAMPLES, grid_points, model_density, needs_pyscf
 
 SCHEMES = {
     "hirshfeld": ct.hirshfeld,
@@ -58,6 +59,31 @@ def test_iterating_finds_the_ions_that_made_the_density():
     found = ct.hirshfeld(run, iterative=True)
     assert found.charges == pytest.approx([1, -1], abs=0.02)
     assert "cusps" in found.warnings[0]
+
+
+@pytest.mark.slow
+def test_an_anion_keeps_its_own_tail():
+    """N3- reaches far beyond the neutral atom, and there its neighbour would take its electrons."""
+    cell, positions = np.eye(3) * 30.0, np.array([[12.0, 15, 15], [19.0, 15.1, 15]])
+    nitride, neon = (
+        summed([valence_of(*atom)], [place], cell, 100, 0)
+        for atom, place in zip([(7, -3, 2), (10, 0, 2)], positions)
+    )
+    voxel = 0.3**3
+    values = nitride * 8 / (nitride.sum() * voxel) + neon * 8 / (neon.sum() * voxel)
+    run = grid_run([7, 10], positions, [5, 8], cell, values, periodic=False)
+    assert ct.hirshfeld(run, iterative=True, charge=-3).charges == pytest.approx([-3, 0], abs=0.003)
+
+
+@pytest.mark.slow
+def test_iterated_anions_of_metals_and_clipped_ions_are_named(monkeypatch):
+    cell, positions = np.eye(3) * 5.5, np.array([[0, 0, 0], [2.75, 2.75, 2.75]])
+    values = model_density(positions, [12, 1], cell, (30,) * 3)
+    run = grid_run([28, 13], positions, [10, 3], cell, values)
+    (warning,) = ct.hirshfeld(run, iterative=True).warnings
+    assert "ill defined in metals: Ni1 came out" in warning
+    monkeypatch.setattr(free_atoms, "MOST_NEGATIVE", -1)
+    assert "Ni1 were held at a charge of -1" in ct.hirshfeld(run, iterative=True).warnings[1]
 
 
 def test_mbis_finds_its_own_shells():
