@@ -13,9 +13,11 @@ QE = SAMPLES / "qe-water"
 def test_words_first_and_settings_on_request():
     out = invoke("lowdin", QE)[1]
     assert "Quantum ESPRESSO, periodic, 3 atoms, 8 electrons" in out
-    assert "Checks passed: spilling 0.016 (at most 0.2); electrons; site scatter" in out
+    assert "Checks passed: spilling; electrons; site scatter." in out
     assert "input_format" not in out
-    assert "input_format=espresso" in invoke("lowdin", QE, "--verbose")[1]
+    verbose = invoke("lowdin", QE, "--verbose")[1]
+    assert "input_format=espresso" in verbose
+    assert "spilling 0.016 (at most 0.2)" in verbose
 
 
 @pytest.mark.parametrize("unit", ["ev", "kj/mol"])
