@@ -95,6 +95,14 @@ def keep_work_arrays() -> None:
     bytes(2**25 - 2**16)
 
 
+def return_freed_memory() -> None:
+    """glibc keeps freed blocks for small arrays, and a large one would come on top of them."""
+    import ctypes
+
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
+
+
 def map_threads(function: Callable[[T], R], items: Sequence[T], label: str | None) -> Iterator[R]:
     """Results in the order of `items`, so that sums do not depend on the number of threads."""
     keep_work_arrays()

@@ -18,6 +18,7 @@ from chargetool.quantities.atoms.shells import SHELL_WIDTH
 from chargetool.quantities.densities.cusps import cusp_field
 from chargetool.quantities.densities.interface import Density, Resolution
 from chargetool.quantities.densities.samples import Fields, Samples
+from chargetool.runtime import return_freed_memory
 
 if TYPE_CHECKING:
     from chargetool.quantities.densities.paired import PairedSamples
@@ -87,7 +88,9 @@ class GridDensity(Density):
 
     def free_pairs(self) -> None:
         """They are most of a job's memory."""
-        self._paired.clear()
+        if self._paired:
+            self._paired.clear()
+            return_freed_memory()
 
     def totals(self, fields: Fields) -> Array:
         """The plain sums, before any resampling or weighting."""
