@@ -52,12 +52,17 @@ def available_memory() -> float:
     return min(caps)
 
 
-def require_memory(size: float, what: str, path: str | os.PathLike[str] | None = None) -> None:
+def require_memory(
+    size: float,
+    what: str,
+    path: str | os.PathLike[str] | None = None,
+    remedy: str = "Ask for more memory for this job.",
+) -> None:
     if size > _SMALL_JOB and size > (available := available_memory()):
         setbacks.record(setbacks.CIRCUMSTANCE)
         raise InputError(
             f"{what} needs about {size / 1e9:.3g} GB of memory, "
             f"and {available / 1e9:.3g} GB are available",
-            "Ask for more memory for this job.",
+            remedy,
             path,
         )

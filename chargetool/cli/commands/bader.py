@@ -41,7 +41,7 @@ command = MethodCommand(
             "--refine",
             type=int,
             metavar="M",
-            help="Make the grid M times finer. Default: to 0.11 bohr, within 8 million points.",
+            help="Make the grid M times finer. Default: to 0.11 bohr or less.",
         ),
         *options.DENSITY_INPUT,
     ],

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from chargetool.arrays import Array
+from chargetool.runtime import map_threads
 
 _STENCIL = 20
 _WORTHWHILE = 0.85  # coarse points over fine points
+_POINTS_IN_SLAB = 200_000
 
 
 def lagrange_matrix(nodes: Array, x: Array) -> Array:
@@ -49,29 +51,52 @@ def coarsen(
     return coarse, origin, steps
 
 
-def refined(field: Array, factor: int, periodic: bool, keep_sum: bool) -> Array:
-    """On a grid `factor` times finer, by six-point Lagrange interpolation along each axis."""
-    if factor == 1:
-        return field
-    stencil = np.arange(-2, 4)
-    for axis, size in reversed(list(enumerate(field.shape))):
-        fine = np.arange(size * factor)
-        nodes = fine[:, None] // factor + stencil
-        matrix = np.zeros((len(fine), size))
-        where = (fine[:, None], nodes % size if periodic else nodes.clip(0, size - 1))
-        np.add.at(matrix, where, lagrange_matrix(stencil.astype(float), fine % factor / factor))
-        if keep_sum:  # which it does by itself, but at the faces of a box
-            matrix *= factor / matrix.sum(axis=0)
-        field = along_axis(matrix, field, axis)
-    return field
+def refining_matrix(size: int, factor: int, periodic: bool, keep_sum: bool) -> Array:
+    """(factor * size, size): six-point Lagrange interpolation along one axis."""
+    stencil, fine = np.arange(-2, 4), np.arange(size * factor)
+    nodes = fine[:, None] // factor + stencil
+    matrix = np.zeros((len(fine), size))
+    where = (fine[:, None], nodes % size if periodic else nodes.clip(0, size - 1))
+    np.add.at(matrix, where, lagrange_matrix(stencil.astype(float), fine % factor / factor))
+    if keep_sum:  # which it does by itself, but at the faces of a box
+        matrix *= factor / matrix.sum(axis=0)
+    return matrix
+
+
+def fourier_matrix(old: int, new: int) -> Array:
+    """(new, old): along one periodic axis, the waves that both numbers of points can hold."""
+    waves = np.fft.rfft(np.eye(old), axis=0)[: (min(old, new) + 1) // 2]
+    return np.fft.irfft(waves, new, axis=0) * (new / old)
+
+
+def by_planes(
+    field: Array,
+    matrices: Sequence[Array],
+    kind: type,
+    then: Callable[[Array], Array] = np.asarray,
+) -> Array:
+    """`then` of the field with a matrix applied along each axis, as an array of another type.
+
+    For a grid so fine that it should exist only once: it is made a few planes at a time.
+    """
+    first, second, third = matrices
+    planes = along_axis(first, field, 0)
+    fine: Array = np.empty([len(matrix) for matrix in matrices], kind)
+    thickness = max(1, _POINTS_IN_SLAB // fine[0].size)
+
+    def fill(start: int) -> None:
+        slab = slice(start, start + thickness)
+        fine[slab] = then(second @ planes[slab] @ third.T)
+
+    list(map_threads(fill, range(0, len(fine), thickness), "refining"))
+    return fine
 
 
 def fourier_resampled(field: Array, shape: Sequence[int]) -> Array:
     """The waves of a periodic field that another grid can hold, on that grid."""
     for axis, (old, new) in enumerate(zip(field.shape, shape)):
         if new != old:
-            waves = np.fft.rfft(np.eye(old), axis=0)[: (min(old, new) + 1) // 2]
-            field = along_axis(np.fft.irfft(waves, new, axis=0) * (new / old), field, axis)
+            field = along_axis(fourier_matrix(old, new), field, axis)
     return field
 
 

@@ -6,7 +6,12 @@ import numpy as np
 import pytest
 
 import chargetool as ct
+from chargetool.methods.partitions.bader import on_grid
+from chargetool.methods.partitions.bader.scheme import Bader
+from chargetool.model.notes import Notes
 from chargetool.numerics.cells import pairs
+from chargetool.quantities.densities.options import DensityOptions
+from chargetool.quantities.densities.prepared import prepared_density
 from tests.inputs.model_runs import oxide
 
 SCHEMES = {
@@ -61,6 +66,16 @@ def test_a_shift_by_part_of_a_step(name):
 def test_other_cell_vectors(name, vectors):
     found = SCHEMES[name](oxide(vectors)).charges
     assert found == pytest.approx(np.resize(in_the_smallest_cell(name), len(found)), abs=SAME[name])
+
+
+def test_fields_that_take_turns_through_the_basins_get_the_same_integrals(monkeypatch):
+    density = prepared_density(oxide(), DensityOptions())
+    basins, values = Bader().solve(density, Notes()), density.grid.values
+    fields = [values, np.ones(values.shape), values**2]
+    together = basins.integrate(fields).by_atom
+    monkeypatch.setattr(on_grid, "_BYTES_IN_ONE_PUSH", 0)
+    assert basins.integrate(fields).by_atom == pytest.approx(together, rel=1e-12)
+    assert basins.populations()[0] == pytest.approx(together[0], abs=1e-5)  # single precision
 
 
 @pytest.mark.parametrize("name", ["hirshfeld", pytest.param("ddec6", marks=pytest.mark.slow)])

@@ -28,15 +28,20 @@ from chargetool.numerics.algebra.matrices import group_sums
 from chargetool.numerics.cells.maxima import Owners, nearest_owners
 from chargetool.numerics.cells.uphill import facets, push_uphill
 from chargetool.numerics.grids.layout import GridLayout
-from chargetool.numerics.grids.resampling import fourier_resampled, interpolate, refined
+from chargetool.numerics.grids.resampling import (
+    by_planes,
+    fourier_matrix,
+    interpolate,
+    refining_matrix,
+)
 from chargetool.numerics.lattices.images import pairs_within
 from chargetool.quantities.densities.bader_reference import Reference
 from chargetool.quantities.densities.on_grid import GridDensity, arrays_of
 from chargetool.quantities.densities.samples import Fields
 
 _WANTED_SPACING, _COARSE = 0.11, 0.125  # bohr
-_MOST_POINTS = 8_000_000  # that refining makes unasked
-_BYTES_PER_POINT, _BYTES_PER_VALUE = 35, 17
+_BYTES_PER_POINT = 9  # of the refined grid: its height, its count, and what refining needs
+_BYTES_IN_ONE_PUSH = 2e9  # of further fields; with more, they take turns
 _FLOOR = 1e-4  # e/bohr^3, under the logarithm
 _NEAR_NUCLEUS = 1.2  # bohr
 _NOISE = 2e-3  # e/bohr^3; lower maxima are ripples of the vacuum
@@ -60,19 +65,20 @@ class GridBasins(Solution):
         self._factor = factor = int(refine or 0) or _refinement(grid)
         shape = tuple(factor * size for size in grid.values.shape)
         self._layout = replace(grid.layout, shape=shape, steps=grid.steps / factor)
-        self._require_room(1 + len(grid.spin))
-        self._heights = self._refined_reference(reference)
-        self._filled = None if vacuum is None else self._heights >= vacuum
+        components = (grid.values, *grid.spin)
+        # Single precision halves the memory, and costs 1e-7 of a population.
+        self._require_room(len(components) + 1, np.float32)
+        self._heights, self._vacuum = self._refined_reference(reference), vacuum
 
-        components = [self._finer(part) for part in (grid.values, *grid.spin)]
+        loads = [self._finer(part, np.float32) for part in components]
         self._summary = {}
-        if self._filled is not None:
-            empty, voxel = ~self._filled, self._layout.voxel
-            self.vacuum_electrons = components[0][empty].sum() * voxel
+        if vacuum is not None:
+            empty, voxel = self._heights < vacuum, self._layout.voxel
+            self.vacuum_electrons = loads[0].sum(where=empty, dtype=float) * voxel
             self._summary["vacuum_electrons"] = self.vacuum_electrons
             self._summary["vacuum_volume"] = empty.sum() * voxel
             notes.settings["vacuum"] = vacuum
-        ends, sums = self._pushed([*components, np.ones(())])  # the last gives the volumes
+        ends, sums = self._pushed([*loads, np.ones(shape, np.float32)])  # the last gives volumes
         owners = self._owners(ends)
         *self._populations, self._volumes = self._by_atom(owners, sums)
         self._warn_of_maxima(owners, self._heights[tuple(ends.T)], sums[0], notes)
@@ -82,9 +88,14 @@ class GridBasins(Solution):
         return np.array(self._populations)
 
     def integrate(self, fields: Fields) -> Integrals:
-        self._require_room(len(arrays_of(fields)))
-        ends, sums = self._pushed([self._finer(field) for field in arrays_of(fields)])
-        return Integrals(self._by_atom(self._owners(ends), sums), self._density.totals(fields))
+        arrays, by_atom = arrays_of(fields), []
+        at_once = min(len(arrays), max(1, int(_BYTES_IN_ONE_PUSH / (8 * self._heights.size))))
+        self._require_room(at_once, np.float64)
+        for start in range(0, len(arrays), at_once):
+            chosen = arrays[start : start + at_once]
+            ends, sums = self._pushed([self._finer(field, np.float64) for field in chosen])
+            by_atom.append(self._by_atom(self._owners(ends), sums))
+        return Integrals(np.vstack(by_atom), self._density.totals(fields))
 
     def columns(self) -> Table:
         nearest = _surface_distances(self._density.system, self._layout, self._heights)
@@ -93,39 +104,48 @@ class GridBasins(Solution):
     def summary(self) -> dict[str, Any]:
         return self._summary
 
-    def _require_room(self, fields: int) -> None:
+    def _require_room(self, fields: int, kind: type) -> None:
         points = math.prod(self._layout.shape)
         require_count("grid points", points)
-        size = (_BYTES_PER_POINT + _BYTES_PER_VALUE * fields) * points
-        require_memory(size, f"a grid refined {self._factor} times")
+        size = (_BYTES_PER_POINT + fields * np.dtype(kind).itemsize) * points
+        coarser = f", or accept rougher charges with --refine {self._factor - 1}"
+        remedy = f"Ask for more memory for this job{coarser * (self._factor > 1)}."
+        require_memory(size, f"a grid refined {self._factor} times", remedy=remedy)
 
-    def _finer(self, field: Array) -> Array:
-        """On the refined grid, with its sum kept."""
+    def _finer(self, field: Array, kind: type) -> Array:
+        """A new array on the refined grid, with the field's sum."""
+        factor, periodic = self._factor, self._layout.periodic
+        if factor == 1:
+            return np.array(field, kind, order="C")
         if self._density.band_limited:
-            return fourier_resampled(field, self._layout.shape)
-        return refined(field, self._factor, self._layout.periodic, keep_sum=True)
+            matrices = [fourier_matrix(size, factor * size) for size in field.shape]
+        else:
+            matrices = [refining_matrix(n, factor, periodic, keep_sum=True) for n in field.shape]
+        return by_planes(field, matrices, kind)
 
     def _refined_reference(self, reference: Reference) -> Array:
         """The heights that are climbed. Cores are so steep that their logarithm is interpolated."""
-        exact = self._density.band_limited and reference.values is self._density.grid.values
-        if exact or self._factor == 1:
-            values = self._finer(reference.values)
+        values, factor, periodic = reference.values, self._factor, self._layout.periodic
+        if factor == 1 or (self._density.band_limited and values is self._density.grid.values):
+            heights = self._finer(values, np.float32)
         else:
-            values = np.log(np.maximum(reference.values, 0) + _FLOOR)
-            values = refined(values, self._factor, self._layout.periodic, keep_sum=False)
-            np.exp(values, out=values)
-            values -= _FLOOR
-        heights = np.array(values, np.float32, order="C")
+            matrices = [refining_matrix(n, factor, periodic, keep_sum=False) for n in values.shape]
+            logarithm = np.log(np.maximum(values, 0) + _FLOOR)
+            heights = by_planes(logarithm, matrices, np.float32, lambda x: np.exp(x) - _FLOOR)
         for add in reference.additions:
             add(heights, self._layout)
         return heights
 
-    def _pushed(self, fields: Sequence[Array]) -> tuple[Array, Array]:
-        """The end points (n, 3) as indices, and the integrals (fields, n) that reach them."""
+    def _pushed(self, loads: Sequence[Array]) -> tuple[Array, Array]:
+        """The end points (n, 3) as indices, and the integrals (loads, n) that reach them.
+
+        The loads are fields on the refined grid, and are used up.
+        """
         layout = self._layout
-        if self._filled is not None:
-            fields = [field * self._filled for field in fields]
-        ends, sums = push_uphill(self._heights, layout.steps, layout.periodic, fields)
+        if self._vacuum is not None:
+            for load in loads:
+                load *= self._heights >= self._vacuum
+        ends, sums = push_uphill(self._heights, layout.steps, layout.periodic, loads)
         return ends, sums * layout.voxel
 
     def _owners(self, ends: Array) -> Owners:
@@ -157,9 +177,8 @@ def _spacing(grid: Grid) -> float:
 
 
 def _refinement(grid: Grid) -> int:
-    """The factor that reaches the wanted spacing, if that is affordable."""
-    affordable = max(1, int(np.cbrt(_MOST_POINTS / grid.values.size) + 1e-9))
-    return min(math.ceil(_spacing(grid) / _WANTED_SPACING - 1e-6), affordable)
+    """The factor that reaches the wanted spacing, however many points that makes."""
+    return math.ceil(_spacing(grid) / _WANTED_SPACING - 1e-6)
 
 
 def _describe(grid: Grid, reference: Reference, factor: int, notes: Notes) -> None:
@@ -169,7 +188,7 @@ def _describe(grid: Grid, reference: Reference, factor: int, notes: Notes) -> No
     if (used := _spacing(grid) / factor) > _COARSE:
         notes.warnings.append(
             f"A grid of {used:.2f} bohr is too coarse for the digits shown: covalent bonds can be "
-            f"off by 0.03 to 0.1 e. Give --refine {math.ceil(_spacing(grid) / _WANTED_SPACING)}."
+            f"off by 0.03 to 0.1 e. Give --refine {_refinement(grid)}."
         )
     else:
         notes.remarks.append("Basins on a grid are good to about 0.02 e, and 0.005 between ions.")
