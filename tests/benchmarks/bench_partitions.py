@@ -22,8 +22,10 @@ TARGETS = {
     "hirshfeld --iterative": (1.5, 500),
     "mbis": (1.5, 500),
     "bader": (1, 300),
+    "bader --refine 1": (1, 300),
     "ddec6": (3, 800),
 }
+VARIANTS = ("hirshfeld --iterative", "bader --refine 1")  # which the bare command does not run
 SCALED = ("hirshfeld", "bader", "ddec6")
 BADERKIT = "from baderkit import Bader; print(Bader.from_cube(charge_grid='64.cube').atom_charges)"
 
@@ -42,7 +44,7 @@ def run():
             f"{method}, 64 waters, 160^3 / ASE reading the cube", ours[method], peer, share
         )
         report("the same, peak MB", ours[method].megabytes, megabytes)
-    apart = Timing(sum(ours[m].seconds for m in TARGETS if "iterative" not in m), 0, "")
+    apart = Timing(sum(ours[m].seconds for m in TARGETS if m not in VARIANTS), 0, "")
     report_ratio("all six schemes together / one by one", together, apart, 0.7)
     report("the same, peak MB", together.megabytes, 800)
 

@@ -1,5 +1,7 @@
 """VASP's grids, and a small CHGCAR."""
 
+from functools import cache
+
 import numpy as np
 
 from tests.support import BOHR, model_density
@@ -14,6 +16,7 @@ VOLUME = np.linalg.det(CELL)
 def write_vasp_grid(path, names, counts, cell, fractional, grids, augmentation=True):
     """`cell` in angstrom; `grids` as the file holds them."""
 
+    @cache
     def field(value):  # Fortran's E18.11, where a minus sign replaces the leading zero
         if not np.isfinite(value):
             return f"{value:18}".replace("nan", "NaN").replace("     inf", "Infinity")
@@ -26,7 +29,7 @@ def write_vasp_grid(path, names, counts, cell, fractional, grids, augmentation=T
     for number, grid in enumerate(grids):
         lines += [" 0.100000000000E+01" * len(fractional)] * (number > 0)
         lines.append("".join(f"{size:5d}" for size in grid.shape))
-        values = list(map(field, grid.T.ravel()))
+        values = list(map(field, grid.T.ravel().tolist()))
         lines += ["".join(values[start : start + 5]) for start in range(0, len(values), 5)]
         for atom in range(len(fractional) * augmentation):
             lines += [f"augmentation occupancies{atom + 1:4d}   2", "  0.1000000E+01" * 2]
