@@ -31,6 +31,8 @@ _BINS_PER_SHELL = 189  # odd, so that one is in the middle
 _FURTHER_REACH = 1.0  # bohr beyond the neutral atoms': no neighbours cut a molecule's tail
 _QUADRATURE_ERROR = 2e-5  # relative
 _POINTS_IN_BLOCK = 1500
+_MOST_ELECTRONS_BY_ORBITAL = 1000
+_NO_WEIGHT = 1e-8  # an eigenvalue of a density matrix that is only rounding
 
 
 def function_of(fields: Fields) -> PointFields:
@@ -96,16 +98,40 @@ class MolecularDensity(Density):
         """The Pauli components of the density matrix, in `basis`."""
         return [self.basis.density_matrix(part) for part in self.wavefunction.density]
 
+    @cached_property
+    def _orbitals(self) -> list[tuple[Array, Array]]:
+        """Each component as a sum of w psi^2: the coefficients (functions, n), and the w (n,).
+
+        Unless the molecule is very large, there are far fewer such psi than functions at a point.
+        """
+        if self.wavefunction.electrons > _MOST_ELECTRONS_BY_ORBITAL:
+            return []
+        found = []
+        for part in self.wavefunction.density:
+            weights, vectors = np.linalg.eigh((part + part.T).real / 2)
+            kept = np.abs(weights) > _NO_WEIGHT
+            found.append((self.basis.coefficients(vectors[:, kept]), weights[kept]))
+        return found
+
+    def _fewer_orbitals(self, functions: Array) -> bool:
+        return bool(self._orbitals) and len(self._orbitals[0][1]) < len(functions)
+
     def at(self, points: Array) -> Array:
         """(components, points), for points that lie close together."""
         near, (values,) = self.basis.values_near(points)
+        if self._fewer_orbitals(near):
+            return np.array([w @ np.square(c[near].T @ values.T) for c, w in self._orbitals])
         parts = (matrix.take(near, 0).take(near, 1) for matrix in self.matrices)
         return np.array([np.einsum("mp,mp->p", part @ values.T, values.T) for part in parts])
 
     def gradient(self, points: Array) -> Array:
         """(3, points) of the total density, for points that lie close together."""
         near, values = self.basis.values_near(points, gradients=True)
-        contracted = self.matrices[0].take(near, 0).take(near, 1) @ values[0].T
+        if self._fewer_orbitals(near):
+            coefficients, weights = self._orbitals[0]
+            contracted = coefficients[near] * weights @ (coefficients[near].T @ values[0].T)
+        else:
+            contracted = self.matrices[0].take(near, 0).take(near, 1) @ values[0].T
         return 2 * np.einsum("mp,xpm->xp", contracted, values[1:])
 
     def samples(self, resolution: Resolution, notes: Notes) -> QuadratureSamples:
