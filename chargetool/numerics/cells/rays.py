@@ -13,18 +13,23 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
 from chargetool.arrays import Array
 from chargetool.numerics.cells import sphere_mesh
-from chargetool.numerics.cells.ascent import Ascent, Gradient
+from chargetool.numerics.cells.ascent import Ascent
+from chargetool.numerics.cells.bricks import BrickTable
 from chargetool.numerics.cells.maxima import EQUALLY_NEAR
+from chargetool.numerics.cells.traps import Gradient, Traps
 from chargetool.numerics.lattices.images import distances
 from chargetool.runtime import tracked
 
-_NODES = 24  # Gauss points in log r, on each piece of a ray
+_NODES, _LONGEST_PIECE = 8, 1.0  # Gauss points on each piece of a ray, and its length in log r
 _SCAN_RATIO = 1.1  # between the radii at which a ray is first looked at
 _SMALLEST_SPHERE = 0.02  # bohr, around a nucleus that is no maximum
-_SPHERE_PANELS = np.array([1e-7, 1e-3, 1e-2, 1e-1, 1])  # in shares of its radius
+# Within that sphere: layers, in shares of its radius, and the directions that each one needs.
+_LAYERS = ((1e-7, 0.01, 26), (0.01, 0.37, 110), (0.37, 1.0, 302))
+_ASIDE = sphere_mesh.ODD_TURN[0]  # a direction from a nucleus that is no line of symmetry
 _MOST_QUARTERINGS = 6
 # Bisection ends when a bracket holds this many tolerances of electrons per steradian. That can
 # be many, since the errors of neighbouring rays cancel.
@@ -32,7 +37,9 @@ _BRACKET = 8.0
 # A scan ends where the rest of its ray holds this many. These errors add up.
 _BEYOND_SCAN = 0.2
 _SCAN_HASTE = 2.0  # a scan's paths take longer steps; only bisection needs a surface exactly
-_ATOMS_AT_ONCE = 8
+# The table's tolerance, in ours: its measure overstates the loss. This costs up to 0.001 e.
+_TABLE = 7.0
+_ATOMS_AT_ONCE = 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +60,17 @@ class Pieces:
     def joined(cls, parts: list[Pieces]) -> Pieces:
         return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
 
+    def shortened(self) -> tuple[Array, Pieces]:
+        """Cut in equal parts, none above the longest: the row that each came from, and they."""
+        span = np.log(self.end / self.start)
+        counts = np.ceil(span / _LONGEST_PIECE).astype(int)
+        rows = np.repeat(np.arange(len(span)), counts)
+        part = np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows]
+        start, end = (
+            self.start[rows] * np.exp((part + side) * span[rows] / counts[rows]) for side in (0, 1)
+        )
+        return rows, replace(self[rows], start=start, end=end)
+
     def quadrature(self, nuclei: Array) -> tuple[Array, Array]:
         """Points (pieces, nodes, 3) and their volumes (pieces, nodes): r^2 dr = r^3 d(log r)."""
         x, dx = np.polynomial.legendre.leggauss(_NODES)
@@ -63,7 +81,9 @@ class Pieces:
 
 
 class RayTracer:
-    """`reach` is the radius at which the density has faded. `tolerance` is in electrons: the
+    """The density and its gradient are those that define the basins.
+
+    `reach` is the radius at which the density has faded. `tolerance` is in electrons: the
     most by which a triangle of directions may differ from the sum of its quarters."""
 
     def __init__(
@@ -74,37 +94,53 @@ class RayTracer:
         reach: float,
         tolerance: float,
     ) -> None:
-        self._nuclei, self._density, self._tolerance = nuclei, density, tolerance
-        self.ascent = Ascent(nuclei, gradient)
-        self._spheres = np.maximum(self.ascent.nuclear_traps, _SMALLEST_SPHERE)
-        self._reach = reach
+        self._nuclei, self._reach, self._tolerance = nuclei, reach, tolerance
+        self.traps = Traps(nuclei, gradient)
+        self._spheres = np.maximum(self.traps.nuclear_radii, _SMALLEST_SPHERE)
+        self._exact_density = density
         self.nearest_surface = np.full(len(nuclei), reach)  # lowered as rays are traced
         self.rays = 0
         self._neighbours = np.zeros(0, int)  # pairs of a maximum and an atom that it borders on
 
     def shares(self) -> Array:
         """(maxima, atoms): how the maxima found so far are shared out."""
-        apart = distances(self.ascent.maxima, self._nuclei)
+        apart = distances(self.traps.maxima, self._nuclei)
         nearest = apart <= apart.min(axis=1, keepdims=True) + EQUALLY_NEAR
         return nearest / nearest.sum(axis=1, keepdims=True)
 
-    def basins(self, directions: Array, solid_angles: Array) -> Iterator[Pieces]:
-        """A few atoms' at a time. The directions serve in the trap around each nucleus."""
-        count = len(self._nuclei)
-        groups = np.array_split(np.arange(count), math.ceil(count / _ATOMS_AT_ONCE))
-        for atoms in tracked(groups, "surfaces", len(groups)):
-            inner = self._in_spheres(atoms, directions, solid_angles)
-            yield Pieces.joined([inner, self._beyond_spheres(atoms)])
+    def basins(self, sphere: Callable[[int], tuple[Array, Array]]) -> Iterator[Pieces]:
+        """A few atoms' at a time. `sphere` gives so many directions, and their solid angles."""
+        layers = [(start, end, *sphere(directions)) for start, end, directions in _LAYERS]
+        for fragment in self._fragments():
+            self._tabulate(fragment)
+            groups = np.array_split(fragment, math.ceil(len(fragment) / _ATOMS_AT_ONCE))
+            for atoms in tracked(groups, "surfaces", len(groups)):
+                inner = [self._in_spheres(atoms, *layer) for layer in layers]
+                yield Pieces.joined([*inner, self._beyond_spheres(atoms)])
 
-    def _in_spheres(self, atoms: Array, directions: Array, solid_angles: Array) -> Pieces:
-        inside = self._nuclei[atoms] + self._spheres[atoms, None] / 2 * directions[0]
-        maxima = self.ascent.destinations(inside)
-        shape = len(atoms), len(directions), len(_SPHERE_PANELS) - 1
-        member, ray, panel = np.indices(shape).reshape(3, -1)
+    def _fragments(self) -> list[Array]:
+        """The atoms of each part whose density touches no other's. A table spans one part."""
+        count, part = connected_components(distances(self._nuclei, self._nuclei) < 2 * self._reach)
+        return [np.flatnonzero(part == each) for each in range(count)]
+
+    def _tabulate(self, atoms: Array) -> None:
+        nuclei, tolerance = self._nuclei[atoms], _TABLE * self._tolerance
+        spared = self._spheres[atoms]
+        table = BrickTable(self._exact_density, nuclei, spared, self._reach, tolerance)
+        self._ascent, self._density = Ascent(nuclei, self.traps, table), table.density
+
+    def _in_spheres(
+        self, atoms: Array, start: float, end: float, directions: Array, solid_angles: Array
+    ) -> Pieces:
+        """One layer of the spheres around the nuclei, each of which lies in one basin."""
+        maxima = self._ascent.destinations(
+            self._nuclei[atoms] + self._spheres[atoms, None] / 2 * _ASIDE
+        )
+        member, ray = np.indices((len(atoms), len(directions))).reshape(2, -1)
         atom, maximum = atoms[member], maxima[member]
-        start, end = (self._spheres[atom] * _SPHERE_PANELS[panel + side] for side in (0, 1))
-        weight = solid_angles[ray] * self.shares()[maximum, atom]
-        return Pieces(atom, directions[ray], start, end, maximum, weight)[weight > 0]
+        radius, weight = self._spheres[atom], solid_angles[ray] * self.shares()[maximum, atom]
+        pieces = Pieces(atom, directions[ray], start * radius, end * radius, maximum, weight)
+        return pieces[weight > 0].shortened()[1]
 
     def _beyond_spheres(self, atoms: Array) -> Pieces:
         """Quarter the triangles of directions until that changes their electrons no more."""
@@ -167,7 +203,9 @@ class RayTracer:
         share = self.shares()[maximum, atom[ray]]
         own = share > 0
         np.minimum.at(self.nearest_surface, atom[ray[~own]], start[~own])
-        return ray[own], Pieces(atom[ray], direction[ray], start, end, maximum, share)[own]
+        pieces = Pieces(atom[ray], direction[ray], start, end, maximum, share)
+        rows, pieces = pieces[own].shortened()
+        return ray[own][rows], pieces
 
     def _crossings(self, atom: Array, direction: Array) -> tuple[Array, Array, Array]:
         """Where each ray starts and where it enters another basin: the ray, radius and maximum."""
@@ -176,7 +214,7 @@ class RayTracer:
             return self._nuclei[atom[ray]] + r[:, None] * direction[ray]
 
         ray, r = self._scan(atom, place)
-        maximum = self.ascent.destinations(place(ray, r), _SCAN_HASTE)
+        maximum = self._ascent.destinations(place(ray, r), _SCAN_HASTE)
         first = np.append(True, ray[1:] != ray[:-1])
         found = [(ray[first], self._spheres[atom], maximum[first])]
 
@@ -190,7 +228,7 @@ class RayTracer:
             narrow = doubt < _BRACKET * self._tolerance
             found.append((ray[narrow], middle[narrow], maximum[narrow, 1]))
             ray, r, maximum, middle = (values[~narrow] for values in (ray, r, maximum, middle))
-            between = self.ascent.destinations(place(ray, middle))
+            between = self._ascent.destinations(place(ray, middle))
             ray, r, maximum = np.tile(ray, 2), _halves(r, middle), _halves(maximum, between)
         rays, radii, maxima = map(np.concatenate, zip(*found))
         return rays, radii, maxima

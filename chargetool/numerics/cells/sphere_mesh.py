@@ -13,7 +13,7 @@ from chargetool.arrays import Array
 
 _GOLDEN = (1 + 5**0.5) / 2
 # An odd rotation: paths along a molecule's lines of symmetry end at saddles.
-_TURN = np.linalg.qr(np.array([[0.81, -0.37, 0.29], [0.43, 0.77, -0.51], [0.11, 0.59, 0.83]]))[0]
+ODD_TURN = np.linalg.qr(np.array([[0.81, -0.37, 0.29], [0.43, 0.77, -0.51], [0.11, 0.59, 0.83]]))[0]
 
 
 def _unit(vectors: Array) -> Array:
@@ -23,7 +23,7 @@ def _unit(vectors: Array) -> Array:
 def icosahedron() -> Array:
     """(20, 3, 3), in an orientation that no molecule shares."""
     rectangle = np.array([[0, a, b] for a in (-1, 1) for b in (-_GOLDEN, _GOLDEN)])
-    corners = _unit(np.vstack([np.roll(rectangle, turn, axis=1) for turn in range(3)])) @ _TURN
+    corners = _unit(np.vstack([np.roll(rectangle, turn, axis=1) for turn in range(3)])) @ ODD_TURN
     return corners[ConvexHull(corners).simplices]
 
 

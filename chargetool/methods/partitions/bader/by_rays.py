@@ -28,7 +28,6 @@ from chargetool.quantities.densities.interface import Density, Resolution
 from chargetool.quantities.densities.molecule import MolecularDensity, at_any_points, function_of
 from chargetool.quantities.densities.samples import Fields, PointFields
 
-_DIRECTIONS_NEAR_NUCLEI = 302
 _TOLERANCE, _TOLERANCE_FOR_ENERGIES = 2e-4, 4e-5  # electrons, in a triangle of directions
 _MISSED_ELECTRONS = 0.003  # times the root of the number of atoms
 _FADED = 1e-5  # the value of a basis function at which rays end
@@ -58,12 +57,12 @@ class RayBasins(Solution):
         notes.settings["reference"] = "density + cores" if cores else "self"
         notes.treatment.append("surfaces by rays" + (", with the cores added" if cores else ""))
         tracer = _tracer(density, cores, _TOLERANCE_FOR_ENERGIES if for_energies else _TOLERANCE)
-        self._groups = list(tracer.basins(*lebedev_sphere(_DIRECTIONS_NEAR_NUCLEI)))  # of atoms
+        self._groups = list(tracer.basins(lebedev_sphere))  # of atoms
         self._nearest_surface = tracer.nearest_surface
 
         by_piece = np.hstack([self._density_integrals(pieces) for pieces in self._groups])
         with_vacuum, self._volumes, *self._populations = self._by_atom(by_piece)
-        self._warn_of_maxima(tracer.ascent.maxima, by_piece[0], notes)
+        self._warn_of_maxima(tracer.traps.maxima, by_piece[0], notes)
         notes.settings["rays"] = round(tracer.rays / len(self._real))
         notes.check(
             "basin sum",
@@ -146,7 +145,8 @@ def _missing_cores(density: MolecularDensity, notes: Notes) -> list[Core]:
 
 def _tracer(density: MolecularDensity, cores: Sequence[Core], tolerance: float) -> RayTracer:
     def total(points: Array) -> Array:
-        return at_any_points(density.at, points)[0] if len(points) else np.zeros(0)
+        """(points,): the density with its cores."""
+        return at_any_points(lambda x: density.at(x)[:1] + _core_density(cores, x), points)[0]
 
     def gradient(points: Array) -> Array:
         """(points, 3) of the density with its cores."""
@@ -158,6 +158,11 @@ def _tracer(density: MolecularDensity, cores: Sequence[Core], tolerance: float) 
     offsets = distances(system.positions, nuclei).min(axis=1)
     reach = max(shell.reach(_FADED) + offsets[shell.atom] for shell in density.wavefunction.shells)
     return RayTracer(nuclei, total, gradient, max(reach, _LEAST_REACH), tolerance)
+
+
+def _core_density(cores: Sequence[Core], points: Array) -> Array:
+    parts = (core(np.linalg.norm(points - centre, axis=1)) for centre, core in cores)
+    return sum(parts, np.zeros(len(points)))
 
 
 def _core_gradient(cores: Sequence[Core], points: Array) -> Array:
