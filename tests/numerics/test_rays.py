@@ -63,6 +63,6 @@ def test_two_gaussians_are_split_by_a_plane():
 
 
 def test_fragments_far_apart_need_no_table_between_them():
-    far = np.vstack([PAIR, PAIR + [900, -1100, 1300]])
+    far = np.vstack([PAIR, PAIR + np.array([900, -1100, 1300])])
     found = basin_electrons(far, np.tile(AMOUNTS, 2))
     assert found == pytest.approx(2 * plane_electrons(), abs=1e-3)
