@@ -16,6 +16,7 @@ from chargetool.numerics.atoms.harmonics import harmonic_coefficients, m_values,
 Component = int | tuple[int, int, int]  # m of a pure function, or the powers of x, y and z
 
 _WORK = 2**18  # pairs of primitives times Cartesian components in one pass
+_NO_OVERLAP = 50.0  # of two primitives, where their product has decayed by exp(-this)
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +78,7 @@ class _Group:
     l: int
     angular: Array  # (components, monomials)
     functions: Array  # (shells, components): their places in the basis
-    starts: Array  # (shells,): first primitive of each
+    shell: Array  # (primitives,): the row of `functions` that each belongs to
     exponents: Array
     coefficients: Array
     centres: Array  # (3, primitives)
@@ -102,7 +103,7 @@ class OverlapBuilder:
                     l,
                     component_matrix(l, components),
                     offsets[part, None] + np.arange(len(components)),
-                    np.cumsum([0, *lengths[:-1]]),
+                    np.repeat(np.arange(len(members)), lengths),
                     np.concatenate([shell.exponents for shell in members]),
                     np.concatenate([shell.unit_coefficients() for shell in members]),
                     positions[np.repeat([shell.atom for shell in members], lengths)].T,
@@ -111,10 +112,14 @@ class OverlapBuilder:
 
     def overlap(self, shift: Array | None = None) -> Array:
         """<m(r)|n(r - shift)>."""
-        matrix = np.empty((self.size, self.size))
+        matrix = np.zeros((self.size, self.size))
+        moved = np.zeros(3) if shift is None else shift
         for index, first in enumerate(self._groups):
             for second in self._groups[index if shift is None else 0 :]:
-                block = _group_overlap(first, second, np.zeros(3) if shift is None else shift)
+                pairs = _overlapping(first, second, moved)
+                if not len(pairs[0]):
+                    continue
+                block = _group_overlap(first, second, moved, *pairs)
                 rows, columns = first.functions.ravel(), second.functions.ravel()
                 matrix[np.ix_(rows, columns)] = block
                 if shift is None:
@@ -122,18 +127,28 @@ class OverlapBuilder:
         return matrix
 
 
-def _group_overlap(first: _Group, second: _Group, shift: Array) -> Array:
-    a, b = first.exponents[:, None], second.exponents
+def _overlapping(first: _Group, second: _Group, shift: Array) -> tuple[Array, Array]:
+    """The pairs of primitives that matter: a b R^2 / (a + b) < L, or R^2 < L / a + L / b."""
+    left, right = first.centres - shift[:, None], second.centres
+    own_left = (left * left).sum(axis=0) - _NO_OVERLAP / first.exponents
+    own_right = (right * right).sum(axis=0) - _NO_OVERLAP / second.exponents
+    rows, columns = np.nonzero(2 * left.T @ right - own_right > own_left[:, None])
+    return rows, columns
+
+
+def _group_overlap(
+    first: _Group, second: _Group, shift: Array, rows: Array, columns: Array
+) -> Array:
+    """(first's functions, second's), summed over the pairs of primitives (rows, columns)."""
+    a, b = first.exponents[rows], second.exponents[columns]  # (pairs,)
     inverse = 1 / (a + b)
-    apart = (second.centres + shift[:, None])[:, None, :] - first.centres[:, :, None]
-    # Cut at e^-200: smaller numbers would only be slow.
-    decay = np.maximum(-a * b * inverse * (apart * apart).sum(axis=0), -200)
-    s_type = np.exp(decay) * inverse * np.sqrt(inverse)
-    s_type *= np.pi**1.5 * first.coefficients[:, None] * second.coefficients
+    apart = second.centres.take(columns, 1) + shift[:, None] - first.centres.take(rows, 1)
+    s_type = np.exp(-a * b * inverse * (apart * apart).sum(axis=0)) * inverse * np.sqrt(inverse)
+    s_type *= np.pi**1.5 * first.coefficients[rows] * second.coefficients[columns]
 
     # Obara-Saika, for x, y and z at once, relative to the s-type overlap:
     # I(i+1, j) = PA I(i, j) + (i I(i-1, j) + j I(i, j-1)) / 2p, and likewise with PB.
-    table: dict[tuple[int, int], Array] = {(0, 0): np.ones((3, 1, 1))}
+    table: dict[tuple[int, int], Array] = {(0, 0): np.ones((3, 1))}
     for i, j in list(np.ndindex(first.l + 1, second.l + 1))[1:]:
         m, n, pull = (i, j - 1, -a) if j else (i - 1, j, b)
         value = pull * inverse * apart * table[m, n]
@@ -142,12 +157,15 @@ def _group_overlap(first: _Group, second: _Group, shift: Array) -> Array:
                 value += count / 2 * inverse * table[lower]
         table[i, j] = value
 
+    shape = len(first.functions), len(second.functions)
+    shell_pair = first.shell[rows] * shape[1] + second.shell[columns]
+
     def contracted(left: tuple[int, ...], right: tuple[int, ...]) -> Array:
         value = s_type
         for axis, powers in enumerate(zip(left, right)):
             if any(powers):
                 value = value * table[powers][axis]
-        return np.add.reduceat(np.add.reduceat(value, second.starts, axis=1), first.starts)
+        return np.bincount(shell_pair, value, math.prod(shape)).reshape(shape)
 
     cartesian = np.array(
         [[contracted(left, right) for right in monomials(second.l)] for left in monomials(first.l)]
