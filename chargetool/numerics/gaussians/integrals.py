@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,9 @@ from chargetool.numerics.gaussians.shells import Shell, angular_norm, component_
 from chargetool.numerics.lattices.images import bounding_box
 from chargetool.runtime import map_threads
 
-_FADED = 1e-5
+_FADED = 1e-5  # the value at which a function ends
+_PRIMITIVE_FADED = 1e-10  # and at which one of its tighter primitives does
+_PRIMITIVE_COUNT, _EXPONENTS, _COEFFICIENTS = 2, 5, 6  # columns of libcint's `bas`
 _RESERVED = 20  # leading entries of libcint's `env`
 _INTEGRALS_AT_ONCE = 2**23
 
@@ -40,10 +43,30 @@ def _pyscf_norms(l: int) -> Array:
     return np.array([angular_norm(powers) if l > 1 else 1.0 for powers in monomials(l)])
 
 
+def _tightest_first(shell: Shell) -> Shell:
+    order = np.argsort(-shell.exponents, kind="stable")
+    return replace(shell, exponents=shell.exponents[order], coefficients=shell.coefficients[order])
+
+
+def _primitive_reaches(shells: Sequence[Shell]) -> Array:
+    """(shells, most primitives): beyond which radius a primitive and all tighter ones have faded.
+
+    A shell's last primitive never does.
+    """
+    reaches = np.full((len(shells), max(len(shell.exponents) for shell in shells)), np.inf)
+    for row, shell in zip(reaches, shells):
+        a, size = shell.exponents[:-1], np.abs(shell.unit_coefficients()[:-1])
+        # r^l exp(-a r^2) is below (l / a)^(l / 2) exp(-0.8 a r^2) at any r.
+        height = np.maximum(size * (shell.l / a) ** (shell.l / 2) / _PRIMITIVE_FADED, 1)
+        row[: len(a)] = np.maximum.accumulate(np.sqrt(np.log(height) / (0.8 * a)))
+    return reaches
+
+
 class CartesianBasis:
     """The shells as PySCF's Cartesian functions, which can hold any mix of pure and Cartesian."""
 
     def __init__(self, shells: Sequence[Shell], positions: Array) -> None:
+        shells = list(map(_tightest_first, shells))
         self._env = [0.0] * _RESERVED + positions.ravel().tolist()
         self.mol = mol = pyscf_module("gto").Mole()
         atm = [[0, _RESERVED + 3 * atom, 1, 0, 0, 0] for atom in range(len(positions))]
@@ -75,6 +98,7 @@ class CartesianBasis:
         self._lengths = np.array(list(map(len, norms)))
         self._centres = positions[[s.atom for s in shells]]
         self._reach = np.array([shell.reach(_FADED) for shell in shells])
+        self._primitive_reach = _primitive_reaches(shells)
         self.coulomb_block = max(16, _INTEGRALS_AT_ONCE // self.size**2)  # points
 
     def _store(self, exponents: Array, coefficients: Array) -> tuple[int, int]:
@@ -87,19 +111,24 @@ class CartesianBasis:
         return np.ascontiguousarray(self._transform.T @ half.T)
 
     def coefficients(self, orbitals: Array) -> Array:
-        """(PySCF's functions, orbitals) for real orbitals in our functions."""
+        """(PySCF's functions, orbitals) for orbitals in our functions."""
         return self._transform.T @ orbitals
 
     def values_near(self, points: Array, gradients: bool = False) -> tuple[Array, Array]:
         """The functions (n,) that reach points which lie close together, and their `values`."""
         low, high = bounding_box(points)
         outside = np.maximum(low - self._centres, self._centres - high)
-        near = np.linalg.norm(np.maximum(outside, 0), axis=1) < self._reach
+        apart = np.linalg.norm(np.maximum(outside, 0), axis=1)
+        near = apart < self._reach
         functions = np.flatnonzero(np.repeat(near, self._lengths))
         if not len(functions):
             return functions, np.zeros((1 + 3 * gradients, len(points), 0))
         mol = self.mol.view(type(self.mol))
         mol._bas = mol._bas[near]
+        # Exponentials are most of the cost, and far from its atom a shell needs few of its own.
+        too_tight = (self._primitive_reach[near] < apart[near, None]).sum(axis=1, dtype=np.int32)
+        mol._bas[:, _PRIMITIVE_COUNT] -= too_tight
+        mol._bas[:, [_EXPONENTS, _COEFFICIENTS]] += too_tight[:, None]
         name = "GTOval_cart_deriv1" if gradients else "GTOval_cart"
         return functions, mol.eval_gto(name, points).reshape(-1, len(points), len(functions))
 
