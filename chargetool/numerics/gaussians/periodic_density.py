@@ -16,6 +16,7 @@ from scipy import fft, sparse
 from chargetool.arrays import Array
 from chargetool.limits import require_count, require_memory
 from chargetool.numerics.cells.scattered import compact_blocks
+from chargetool.numerics.gaussians.density_matrix import DensityMatrix
 from chargetool.numerics.gaussians.integrals import CartesianBasis, map_blocks
 from chargetool.numerics.gaussians.shells import Shell
 from chargetool.numerics.lattices.images import integer_box, plane_densities
@@ -24,6 +25,7 @@ _SPACING, _FINE_SPACING = 0.2, 0.15  # bohr
 _TIGHT = 15.0  # an exponent beyond which the finer one is needed
 _FADED = 1e-5  # the value of a basis function at which it ends
 _BYTES_PER_POINT = 120
+_POINTS_IN_BLOCK = 2000
 
 
 class BlochSums:
@@ -71,11 +73,11 @@ class BlochSums:
         shape = self._grid_shape()
         require_memory(64 * len(weights) * self._home.size**2, "the density matrices")
         weighted = [
-            [weight * self._home.density_matrix(part, keep_complex=True) for part in parts]
+            [DensityMatrix(self._home, weight * part) for part in parts]
             for weight, parts in zip(weights, matrices)
         ]
         points = np.indices(shape).reshape(3, -1).T @ (self._cell / np.array(shape)[:, None])
-        order, blocks = compact_blocks(points, 1000)
+        order, blocks = compact_blocks(points, _POINTS_IN_BLOCK)
         by_block = map_blocks(
             lambda block: self._density(block, kpoints, weighted),
             [points[order[block]] for block in blocks],
@@ -94,7 +96,7 @@ class BlochSums:
         require_memory(_BYTES_PER_POINT * math.prod(shape), "the density on a grid")
         return shape
 
-    def _density(self, points: Array, kpoints: Array, weighted: list[list[Array]]) -> Array:
+    def _density(self, points: Array, kpoints: Array, weighted: list[list[DensityMatrix]]) -> Array:
         """(components, points), for points that lie close together."""
         total = np.zeros((len(weighted[0]), len(points)))
         for fold in self._folds:
@@ -106,6 +108,5 @@ class BlochSums:
                 phases = np.real_if_close(np.exp(1j * self._translations[near] @ kpoint))
                 bloch = sparse.csr_array((phases, (rows, np.arange(len(near))))) @ values.T
                 for component, part in zip(total, parts):
-                    contracted = part[np.ix_(used, used)] @ bloch.conj()
-                    component += np.einsum("mp,mp->p", bloch, contracted).real
+                    component += part.density(used, bloch)
         return total

@@ -17,6 +17,7 @@ from chargetool.numerics.algebra.matrices import group_sums
 from chargetool.numerics.atoms.spherical import RadialDensity
 from chargetool.numerics.cells.becke import Cells
 from chargetool.numerics.cells.scattered import compact_blocks, screened_weights
+from chargetool.numerics.gaussians.density_matrix import DensityMatrix
 from chargetool.numerics.gaussians.integrals import CartesianBasis, map_blocks
 from chargetool.numerics.gaussians.quadrature import molecular_quadrature
 from chargetool.quantities.atoms.shells import SHELL_WIDTH
@@ -31,8 +32,6 @@ _BINS_PER_SHELL = 189  # odd, so that one is in the middle
 _FURTHER_REACH = 1.0  # bohr beyond the neutral atoms': no neighbours cut a molecule's tail
 _QUADRATURE_ERROR = 2e-5  # relative
 _POINTS_IN_BLOCK = 1500
-_MOST_ELECTRONS_BY_ORBITAL = 1000
-_NO_WEIGHT = 1e-8  # an eigenvalue of a density matrix that is only rounding
 
 
 def function_of(fields: Fields) -> PointFields:
@@ -99,39 +98,18 @@ class MolecularDensity(Density):
         return [self.basis.density_matrix(part) for part in self.wavefunction.density]
 
     @cached_property
-    def _orbitals(self) -> list[tuple[Array, Array]]:
-        """Each component as a sum of w psi^2: the coefficients (functions, n), and the w (n,).
-
-        Unless the molecule is very large, there are far fewer such psi than functions at a point.
-        """
-        if self.wavefunction.electrons > _MOST_ELECTRONS_BY_ORBITAL:
-            return []
-        found = []
-        for part in self.wavefunction.density:
-            weights, vectors = np.linalg.eigh((part + part.T).real / 2)
-            kept = np.abs(weights) > _NO_WEIGHT
-            found.append((self.basis.coefficients(vectors[:, kept]), weights[kept]))
-        return found
-
-    def _fewer_orbitals(self, functions: Array) -> bool:
-        return bool(self._orbitals) and len(self._orbitals[0][1]) < len(functions)
+    def _components(self) -> list[DensityMatrix]:
+        return [DensityMatrix(self.basis, part.real) for part in self.wavefunction.density]
 
     def at(self, points: Array) -> Array:
         """(components, points), for points that lie close together."""
         near, (values,) = self.basis.values_near(points)
-        if self._fewer_orbitals(near):
-            return np.array([w @ np.square(c[near].T @ values.T) for c, w in self._orbitals])
-        parts = (matrix.take(near, 0).take(near, 1) for matrix in self.matrices)
-        return np.array([np.einsum("mp,mp->p", part @ values.T, values.T) for part in parts])
+        return np.array([part.density(near, values.T) for part in self._components])
 
     def gradient(self, points: Array) -> Array:
         """(3, points) of the total density, for points that lie close together."""
         near, values = self.basis.values_near(points, gradients=True)
-        if self._fewer_orbitals(near):
-            coefficients, weights = self._orbitals[0]
-            contracted = coefficients[near] * weights @ (coefficients[near].T @ values[0].T)
-        else:
-            contracted = self.matrices[0].take(near, 0).take(near, 1) @ values[0].T
+        contracted = self._components[0].applied_to(near, values[0].T)
         return 2 * np.einsum("mp,xpm->xp", contracted, values[1:])
 
     def samples(self, resolution: Resolution, notes: Notes) -> QuadratureSamples:
