@@ -15,17 +15,17 @@ from scipy import fft, sparse
 
 from chargetool.arrays import Array
 from chargetool.limits import require_count, require_memory
-from chargetool.numerics.cells.scattered import compact_blocks
 from chargetool.numerics.gaussians.density_matrix import DensityMatrix
 from chargetool.numerics.gaussians.integrals import CartesianBasis, map_blocks
 from chargetool.numerics.gaussians.shells import Shell
+from chargetool.numerics.gaussians.smooth_boxes import Box, at_every_point, boxes, interpolated
 from chargetool.numerics.lattices.images import integer_box, plane_densities
 
 _SPACING, _FINE_SPACING = 0.2, 0.15  # bohr
 _TIGHT = 15.0  # an exponent beyond which the finer one is needed
 _FADED = 1e-5  # the value of a basis function at which it ends
 _BYTES_PER_POINT = 120
-_POINTS_IN_BLOCK = 2000
+_ROUGH_WITHIN = 3.0  # bohr from a nucleus: a box with its middle there is never smooth
 
 
 class BlochSums:
@@ -60,7 +60,8 @@ class BlochSums:
                 function_shifts += [shift] * size
             first += size
         atoms, centre_shifts = np.array(list(centres)).T
-        self._images = CartesianBasis(images, positions[atoms] + shifts[centre_shifts] @ cell)
+        self._nuclei = positions[atoms] + shifts[centre_shifts] @ cell
+        self._images = CartesianBasis(images, self._nuclei)
         # For each function of the images: which of the home cell's it repeats, and its T.
         self._home_functions = np.array(home_functions)
         self._translations = shifts[function_shifts] @ cell
@@ -76,16 +77,22 @@ class BlochSums:
             [DensityMatrix(self._home, weight * part) for part in parts]
             for weight, parts in zip(weights, matrices)
         ]
-        points = np.indices(shape).reshape(3, -1).T @ (self._cell / np.array(shape)[:, None])
-        order, blocks = compact_blocks(points, _POINTS_IN_BLOCK)
-        by_block = map_blocks(
-            lambda block: self._density(block, kpoints, weighted),
-            [points[order[block]] for block in blocks],
-            "density",
-        )
-        values = np.empty((len(weighted[0]), len(points)))
-        values[:, order] = np.hstack(list(by_block))
-        return values.reshape(-1, *shape)
+        steps = self._cell / np.array(shape)[:, None]
+
+        def density(places: Array) -> Array:
+            return self._density(places @ steps, kpoints, weighted)
+
+        def in_box(box: Box) -> Array:
+            middle = np.array([axis.mean() for axis in box]) @ steps
+            far = np.linalg.norm(self._nuclei - middle, axis=1).min() > _ROUGH_WITHIN
+            found = interpolated(density, box) if far else None
+            return at_every_point(density, box) if found is None else found
+
+        values, parts = np.empty((len(weighted[0]), *shape)), boxes(shape)
+        for box, found in zip(parts, map_blocks(in_box, parts, "density")):
+            i, j, k = np.ix_(*box)
+            values[:, i, j, k] = found
+        return values
 
     def _grid_shape(self) -> tuple[int, ...]:
         """Fine enough for the tightest function."""
