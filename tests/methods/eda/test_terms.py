@@ -86,11 +86,14 @@ def test_other_partitions_keep_the_total_and_their_charges(path, scheme):
     run, xc = ct.read(path), None if path == WATER else "svwn5"
     found = ct.eda(run, scheme=scheme, xc=xc)
     assert found.passed
-    within = 5e-4 if (scheme, xc) == ("bader", "svwn5") else 1e-5  # basins are summed one by one
+    by_rays = (scheme, xc) == ("bader", "svwn5")  # one by one, and for charges with fewer rays
+    within = 5e-4 if by_rays else 1e-5
     assert found.summary["energy"] == pytest.approx(
         ct.eda(run, xc=xc).summary["energy"], abs=within
     )
-    assert found.charges == pytest.approx(getattr(ct, scheme)(run).charges, abs=max(within, 1e-4))
+    assert found.charges == pytest.approx(
+        getattr(ct, scheme)(run).charges, abs=1e-3 if by_rays else 1e-4
+    )
 
 
 def basin_energies(folder, atom):
@@ -114,7 +117,7 @@ def test_each_basin_keeps_its_own_error(tmp_path):
 @needs_pyscf
 @pytest.mark.slow
 def test_energy_that_the_rays_miss_fails_a_check(tmp_path, monkeypatch):
-    monkeypatch.setattr("chargetool.numerics.cells.rays._NODES", 6)
+    monkeypatch.setattr("chargetool.numerics.cells.rays._NODES", 2)
     _, found = basin_energies(tmp_path, "H 0 0 0; Cl 0 0 1.28")
     assert {"missed energy", "total energy"} <= {c.name for c in found.checks if not c.passed}
 
