@@ -43,8 +43,9 @@ def integrate_cells(cells: Cells, origin: Array, steps: Array, fields: Sequence[
     keep_work_arrays()
     voxel = abs(np.linalg.det(steps))
     if cells.order is not None and fields[0].size > _FEW_POINTS:
-        affordable = (voxel * fields[0].size / _FEW_POINTS) ** (1 / 3)
-        spacing = min(resolving_spacing(cells, cells.order), affordable)
+        # The cells' boundaries set the spacing. A small grid is only kept finer than they need.
+        of_few_points = (voxel * fields[0].size / _FEW_POINTS) ** (1 / 3)
+        spacing = min(resolving_spacing(cells, cells.order), of_few_points)
         fields, origin, steps = coarsen(fields, origin, steps, spacing, cells.lattice is not None)
     # Below order 3 the factors of a molecule's far atoms are too large to interpolate.
     if cells.lattice is None and (len(cells.centres) <= _FEW_ATOMS or cells.order in (1, 2)):
