@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Iterator
+from itertools import chain
 
 import click
 
+from chargetool.cli import typed
 from chargetool.cli.commands.batch import BATCH_OPTIONS
+from chargetool.cli.headings import by_heading
 from chargetool.cli.main import COMMANDS, cli, load_command
 from chargetool.version import __version__
 
@@ -23,6 +26,7 @@ _ENVIRONMENT = {
     "NO_COLOR": "No colour, even on a terminal.",
     "CHARGETOOL_DEBUG": "Show a traceback for errors.",
 }
+_HELP = click.Option(["-h", "--help"], is_flag=True, help="Show the options and exit.")
 
 
 def _escaped(text: str) -> str:
@@ -30,8 +34,8 @@ def _escaped(text: str) -> str:
     return "\n".join(r"\&" * line.startswith(".") + line for line in text.split("\n"))
 
 
-def _items(title: str, items: dict[str, str]) -> Iterator[str]:
-    yield f".SH {title}"
+def _items(title: str, items: dict[str, str], level: str = ".SH") -> Iterator[str]:
+    yield f"{level} {title}"
     for name, text in items.items():
         yield from (".TP", rf"\fB{_escaped(name)}\fR", _escaped(text))
 
@@ -64,8 +68,13 @@ def _page(name: str, command: click.Command) -> Iterator[str]:
         summaries = {each: (load_command(each).help or "").split("\n")[0] for each in COMMANDS}
         yield from _items("COMMANDS", summaries)
     params = BATCH_OPTIONS if command.name == "batch" else command.params
-    described = dict(_option(param) for param in params if isinstance(param, click.Option))
-    yield from _items("OPTIONS", described | {"-h, --help": "Show the options and exit."})
+    groups = by_heading([*params, _HELP])
+    if isinstance(command, typed.Command) or command.name == "batch":
+        yield ".SH OPTIONS"
+        for heading, options in groups.items():
+            yield from _items(heading, dict(map(_option, options)), ".SS")
+    else:
+        yield from _items("OPTIONS", dict(map(_option, chain(*groups.values()))))
     yield from (
         ".SH EXAMPLES",
         ".nf",

@@ -11,14 +11,29 @@ import click
 
 from chargetool.cli import console
 from chargetool.cli.advice import flags_of
+from chargetool.cli.headings import by_heading
 from chargetool.cli.options import FileOption
 from chargetool.errors import without_effect
 
+_WIDEST_FLAG = 20  # in --help; a longer one has its text on the next line
+
 
 class Command(click.Command):
-    """Warns of an option that takes one value and is given again: only its last value counts."""
+    """A command whose help has headings."""
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        for heading, options in by_heading(self.get_params(ctx)).items():
+            records = (option.get_help_record(ctx) for option in options)
+            with formatter.section(heading):
+                formatter.write_dl([record for record in records if record], _WIDEST_FLAG)
+
+    def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        """Not indented, since the examples stand under no heading of options."""
+        formatter.write_paragraph()
+        formatter.write_text(self.epilog or "")
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """Warns of an option that takes one value and is given again: only the last counts."""
         _, _, in_order = self.make_parser(ctx).parse_args(list(args))
         rest = super().parse_args(ctx, args)
         if not ctx.params.get("quiet") and not ctx.resilient_parsing:
