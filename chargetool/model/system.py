@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -118,10 +118,12 @@ class System:
         """`O1` for an oxygen at index 0."""
         return f"{chemical_symbols[self.numbers[atom]]}{atom + 1}"
 
-    def names(self, atoms: Array) -> str:
-        """`O1, H2, H3`, for a message. A long list is cut short."""
-        shown = ", ".join(map(self.name, atoms[:_MOST_NAMED]))
-        return shown + ", ..." * (len(atoms) > _MOST_NAMED)
+    def names(self, atoms: Sequence[int] | Array) -> str:
+        """`O1, H2, H3`, for a message. A long list ends in a count."""
+        if len(atoms) <= _MOST_NAMED:
+            return ", ".join(map(self.name, atoms))
+        shown = _MOST_NAMED // 2
+        return f"{', '.join(map(self.name, atoms[:shown]))} and {len(atoms) - shown} more"
 
     def with_valence(self, valence: Array) -> System:
         return replace(self, valence=np.asarray(valence, float))

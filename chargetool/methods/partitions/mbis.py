@@ -150,10 +150,10 @@ def _warn_of_false_mergers(
             (fresh_counts,), (fresh_widths,) = fitted_shells(start[:1], start[1:], own[None])
             gain = fit_quality(fresh_counts, fresh_widths, own) - fit_quality(counts, widths, own)
             if gain > _BETTER_FIT:
-                doubtful.append(system.name(atom))
+                doubtful.append(atom)
     if doubtful:
         notes.warnings.append(
-            f"Two MBIS shells have merged on {', '.join(doubtful[:10])}. That is a false solution, "
+            f"Two MBIS shells have merged on {system.names(doubtful)}. That is a false solution, "
             "up to 0.1 e from the true one; use `ddec6` or `hirshfeld --iterative`."
         )
 
@@ -161,13 +161,13 @@ def _warn_of_false_mergers(
 def _warn_of_diffuse_shells(system: System, shells: list[Array], notes: Notes) -> None:
     """In an ionic crystal a cation's outer shell can spread without end."""
     diffuse = [
-        system.name(atom)
+        atom
         for atom, (counts, widths) in enumerate(shells)
         if (widths[counts > _WORTH_A_WARNING] > _WIDEST_IN_A_CELL).any()
     ]
     if diffuse and system.cell is not None:
         notes.warnings.append(
-            f"The outer MBIS shell of {', '.join(diffuse[:10])} is diffuse and spreads over the "
+            f"The outer MBIS shell of {system.names(diffuse)} is diffuse and spreads over the "
             "crystal, so the charges are not well defined (0.3 e in MgO). Use `ddec6` or `bader`."
         )
 
