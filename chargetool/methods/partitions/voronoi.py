@@ -39,7 +39,17 @@ def voronoi(
         periodic=periodic, spin_density=spin_density, valence=valence, charge=charge
     )
     result = partition_result("voronoi", partition, run, options, fragments)
-    if deformation or radii != "none" or len(set(result.system.symbols)) == 1:
+    if deformation or len(set(result.system.symbols)) == 1:
         return result
-    remark = "Cells ignore atomic size (O in water comes out positive); try --radii bragg."
-    return replace(result, remarks=(*result.remarks, remark))
+    return replace(result, remarks=(*result.remarks, _on_unlike_atoms(radii)))
+
+
+def _on_unlike_atoms(radii: str) -> str:
+    if radii == "none":
+        fault = "Cells ignore atomic size, so O in water comes out positive (--radii bragg helps)."
+    else:
+        fault = "Cells of neutral atoms' sizes can reverse the signs: Na in rock salt is negative."
+    return (
+        f"{fault} For the Voronoi charges that are published (VDD), run "
+        "`chargetool voronoi --deformation --scheme sharp`."
+    )
