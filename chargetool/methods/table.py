@@ -7,8 +7,8 @@ from __future__ import annotations
 
 import importlib
 import inspect
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from chargetool.errors import InputError
@@ -125,3 +125,34 @@ def fed_by(quantities: Iterable[Quantity[Any]]) -> list[str]:
     """The methods that a format with these quantities, and a structure, can feed."""
     held = {*quantities, holds.STRUCTURE}
     return [name for name, method in METHODS.items() if len(held) > 1 and held & {*method.needs}]
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """A column of a comparison: a method, with the settings that make it this scheme."""
+
+    method: Method
+    fixed: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def keywords(self) -> set[str]:
+        """The options that are left to the user."""
+        return self.method.keywords - set(self.fixed)
+
+
+# Schemes that are another method with fixed settings.
+_VARIANTS = {
+    "vdd": ("voronoi", {"deformation": True, "scheme": "sharp", "radii": "none", "order": 3}),
+}
+
+
+def _schemes() -> Iterator[tuple[str, Scheme]]:
+    for method in METHODS.values():
+        if method.is_charge_scheme:
+            yield method.name, Scheme(method)
+        for name, (base, fixed) in _VARIANTS.items():
+            if base == method.name:
+                yield name, Scheme(method, fixed)
+
+
+SCHEMES = dict(_schemes())

@@ -12,18 +12,16 @@ from chargetool.cli.call import Call
 from chargetool.cli.method import MethodCommand, examples
 from chargetool.cli.outputs import Holds
 from chargetool.cli.values import Parsed
-from chargetool.methods.table import METHODS
+from chargetool.methods.table import SCHEMES
 
 if TYPE_CHECKING:
     from chargetool.methods.across.survey import Survey
 
-_CHOICES = [name for name, method in METHODS.items() if method.is_charge_scheme]
-
 
 def _methods(text: str) -> tuple[str, ...]:
     names = tuple(dict.fromkeys(name.strip() for name in text.lower().split(",")))
-    if not set(names) <= {*_CHOICES, "all"}:
-        raise ValueError(f"choose from {', '.join(_CHOICES)}, or all")
+    if not set(names) <= {*SCHEMES, "all"}:
+        raise ValueError(f"choose from {', '.join(SCHEMES)}, or all")
     return names
 
 
@@ -33,7 +31,7 @@ def _survey(call: Call) -> Survey:
     names = call.settings.pop("methods") or ()
     call.open_setting("spin_density")
     found = survey(call.run(), names, call.settings)
-    taken = {keyword for name in found.results for keyword in METHODS[name].keywords}
+    taken = {keyword for name in found.results for keyword in SCHEMES[name].keywords}
     idle = [name for name in call.settings if name not in taken]
     call.ignore(f"it is no option of {', '.join(found.results)}", *idle)
     call.ignore_unused_cell_options()
@@ -76,8 +74,8 @@ command = MethodCommand(
             "--methods",
             type=Parsed("mulliken,bader or all", _methods),
             metavar="A,B|all",
-            help="The charge schemes to run; all is every one that the input can feed. Default: "
-            "mulliken, lowdin, voronoi and esp.",
+            help="The charge schemes to run, by their commands' names, or vdd; all is every one "
+            "that the input can feed. Default: mulliken, lowdin, voronoi and esp.",
         ),
         *options.partition(order=3, radii="none"),
         *options.DENSITY_FILE,

@@ -8,7 +8,7 @@ from typing import Any
 
 from chargetool import setbacks
 from chargetool.errors import ChargetoolError, ConvergenceError, OptionError, explain
-from chargetool.methods.table import METHODS
+from chargetool.methods.table import METHODS, SCHEMES
 from chargetool.model.result import Result
 from chargetool.model.run import Run
 from chargetool.runtime import stage
@@ -35,10 +35,9 @@ def _chosen(run: Run, names: Sequence[str]) -> list[str]:
     """The methods to run. Those that ignore a run's electrons are in `all` only for a geometry."""
     if "all" not in names:
         return list(names) or [name for name, method in METHODS.items() if method.compared]
-    schemes = [method for method in METHODS.values() if method.is_charge_scheme]
     if run.only_atoms:
-        return [method.name for method in schemes if not method.uses_electrons]
-    return [method.name for method in schemes if method.uses_electrons or method.name in names]
+        return [name for name, scheme in SCHEMES.items() if not scheme.method.uses_electrons]
+    return [name for name, each in SCHEMES.items() if each.method.uses_electrons or name in names]
 
 
 def survey(run: Run, names: Sequence[str], settings: Mapping[str, Any]) -> Survey:
@@ -46,10 +45,11 @@ def survey(run: Run, names: Sequence[str], settings: Mapping[str, Any]) -> Surve
     found, chosen = Survey(), _chosen(run, names)
     with run.remembering():
         for number, name in enumerate(chosen, 1):
-            function, taken = METHODS[name].function, METHODS[name].keywords
+            scheme = SCHEMES[name]
+            taken = {key: settings[key] for key in scheme.keywords & settings.keys()}
             try:
                 with stage(f"{name} ({number} of {len(chosen)})"):
-                    result = function(run, **{k: v for k, v in settings.items() if k in taken})
+                    result = scheme.method.function(run, **taken, **scheme.fixed)
                 _ = result.charges  # raises if the valences are unknown
             except OptionError:
                 raise

@@ -18,18 +18,23 @@ from tests.support import DATA, SAMPLES, column, invoke, refusal_of, result_of
 
 SMALL = RUNS / "dispersion.save"
 ON_GRIDS = ["voronoi", "hirshfeld", "cm5", "mbis", "ddec6", "bader"]
+CALLS = {
+    "voronoi": ["voronoi", "--radii", "bragg"],
+    "vdd": ["voronoi", "--deformation", "--scheme", "sharp"],
+}
 
 
 def test_a_path_gives_what_each_command_gives(tmp_path):
     plot = tmp_path / "q.svg"
     document = result_of(SMALL, "--fragment", "all=1-2", "--plot", plot)
-    assert set(document["settings"]["compared"]) >= {"mulliken", "lowdin", *ON_GRIDS}
+    assert set(document["settings"]["compared"]) >= {"mulliken", "lowdin", "vdd", *ON_GRIDS}
     for name in document["settings"]["compared"]:
-        alone = result_of(name, SMALL, *["--radii", "bragg"] * (name == "voronoi"))
+        alone = result_of(*CALLS.get(name, [name]), SMALL)
         assert column(document, f"charges.{name}") == pytest.approx(
             column(alone, "charge"), abs=1e-9
         )
-        assert f"{name}: {alone['references'][0]}" in document["references"]
+        cited = dict(reversed(text.split(": ", 1)) for text in document["references"])
+        assert all(name in cited[paper] for paper in alone["references"])
     assert document["fragments"][0]["charges"]["ddec6"] == pytest.approx(0, abs=1e-5)
     assert "ddec6" in plot.read_text()
 
