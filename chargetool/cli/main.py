@@ -42,6 +42,8 @@ class Suggesting(click.Group):
         if args[0] not in known and not args[0].startswith("-") and not ctx.resilient_parsing:
             from difflib import get_close_matches
 
+            if args[0].lower() == "vdd":
+                ctx.fail("vdd is no command. Use `voronoi --deformation --scheme sharp`.")
             for near in get_close_matches(args[0].lower(), known, 1, 0.5):
                 ctx.fail(f"No such command {args[0]!r}. Did you mean {near!r}?")
         return super().resolve_command(ctx, args)
