@@ -92,8 +92,9 @@ def _sites(system: System, atoms: Table, notes: Notes) -> dict[str, Table]:
     """For a crystal with charges, the table "sites" and its check."""
     if system.cell is None or "charge" not in atoms:
         return {}
-    sites = sites_of(system, atoms.get("spin", atoms.get("moment")))
-    table = site_table(system, sites, {"charge": atoms["charge"]})
+    spins: Table = {name: atoms[name] for name in ("spin", "moment") if name in atoms}
+    sites = sites_of(system, next(iter(spins.values()), None))
+    table = site_table(system, sites, {"charge": atoms["charge"]}, spins)
     check_scatter(system, table, notes)
     return {"sites": table}
 

@@ -5,8 +5,6 @@ Their charges should agree too, which is a check that needs no reference. No cha
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from chargetool.arrays import Array
@@ -41,8 +39,8 @@ def _by_spin(atoms: Array, spins: Array) -> list[Array]:
     return parts
 
 
-def site_table(system: System, sites: list[Array], charges: Mapping[str, Array]) -> Table:
-    """`charges` are columns by atom: "charge", or those of a comparison, "charges.NAME"."""
+def site_table(system: System, sites: list[Array], charges: Table, spins: Table) -> Table:
+    """The means of columns by atom. `charges` is "charge", or a comparison's "charges.NAME"."""
     table = {
         "symbol": np.array(system.symbols)[[site[0] for site in sites]],
         "atoms": np.fromiter(((site + 1).tolist() for site in sites), object),
@@ -55,7 +53,11 @@ def site_table(system: System, sites: list[Array], charges: Mapping[str, Array])
         table[name] = np.add.reduceat(values, starts) / table["count"]
         most, least = np.maximum.reduceat(values, starts), np.minimum.reduceat(values, starts)
         scatters[f"scatter{dot}{scheme}"] = most - least
-    return table | scatters
+    means = {
+        name: np.array([column[site].mean(axis=0) for site in sites])
+        for name, column in spins.items()
+    }
+    return table | means | scatters
 
 
 def check_scatter(system: System, table: Table, notes: Notes) -> None:

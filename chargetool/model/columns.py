@@ -72,6 +72,8 @@ COLUMNS = {
     **dict.fromkeys(("energy", "difference", "program_energy", "remainder", "smearing"), _ENERGY),
     "force": Column("hartree/bohr", kind="vector", additive=True, decimals=6),
     "charges": Column(additive=True, yielding=True),
+    "spins": Column(additive=True, yielding=True),
+    "moments": Column(kind="vector", additive=True, yielding=True),
     "mean": Column(yielding=True),
     "spread": Column(yielding=True),
 }

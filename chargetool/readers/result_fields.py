@@ -55,7 +55,8 @@ def _fits(table: str, name: str, value: Any, atom_count: int) -> bool:
         if name in ("value", "expected", "tolerance"):
             return isinstance(value, int | float)
         return name not in ("name", "unit", "bound", "remedy") or isinstance(value, str)
-    kind = COLUMNS[name].kind if name in COLUMNS else None
+    group = name.partition(".")[0]
+    kind = COLUMNS[group].kind if group in COLUMNS else None
     if kind == "text":
         return isinstance(value, str)
     if kind == "vector":

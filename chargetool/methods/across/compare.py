@@ -12,32 +12,37 @@ from chargetool.errors import InputError, OptionError
 from chargetool.methods.results import Fragments, element_table, make_result
 from chargetool.methods.sites import site_table, sites_of
 from chargetool.model.notes import Notes
-from chargetool.model.result import Result
+from chargetool.model.result import Result, Table
 from chargetool.model.run import Run
 from chargetool.model.system import System
 
 
 def compare(results: Mapping[str, Result], *, fragments: Fragments | None = None) -> Result:
-    """The charges of named results, with each atom's mean and spread (largest minus smallest)."""
+    """The charges and spins of named results, with each atom's mean charge and its spread."""
     if not results:
         raise OptionError("there is nothing to compare", "Give a run, or saved results.")
     notes, first = _joined_notes(results), next(iter(results.values()))
     inputs = tuple(dict.fromkeys(name for result in results.values() for name in result.inputs))
     # The results may differ in their valences, so the comparison has none.
     system = replace(first.system.with_valence(np.full(len(first.system), np.nan)), warnings=())
-    columns = {f"charges.{name}": result.charges for name, result in results.items()}
-    summary = {"charges": {name: result.charges.sum() for name, result in results.items()}}
+    charges = {f"charges.{name}": result.charges for name, result in results.items()}
+    spins = _by_result(results, "spin") | _by_result(results, "moment")
+    summary: dict[str, dict[str, Array]] = {}
+    for dotted, column in (charges | spins).items():
+        group, _, name = dotted.partition(".")
+        summary.setdefault(group, {})[name] = column.sum(axis=0)
+    run = Run(inputs, "results")
     combined = make_result(
-        "compare", Run(inputs, "results"), system, columns, notes, fragments, summary=summary
+        "compare", run, system, charges | spins, notes, fragments, summary=summary
     )
     for table in combined.tables.values():
-        values = np.array([table[name] for name in columns])
+        values = np.array([table[name] for name in charges])
         table["mean"], table["spread"] = values.mean(axis=0), np.ptp(values, axis=0)
     combined.summary["largest_spread"] = combined.tables["atoms"]["spread"].max()
     combined.tables.update(element_table(combined.tables["atoms"]))
     if system.cell is not None:
-        sites = sites_of(first.system, _spins(results))
-        combined.tables["sites"] = site_table(system, sites, columns)
+        sites = sites_of(first.system, next(iter(spins.values()), None))
+        combined.tables["sites"] = site_table(system, sites, charges, spins)
 
     what_was_read = {result.description.partition(";")[0] for result in results.values()}
     return replace(
@@ -70,10 +75,10 @@ def _joined_notes(results: Mapping[str, Result]) -> Notes:
     return notes
 
 
-def _spins(results: Mapping[str, Result]) -> Array | None:
-    """Those of the first result that has any."""
-    tables = (result.tables["atoms"] for result in results.values())
-    return next((t[name] for t in tables for name in ("spin", "moment") if name in t), None)
+def _by_result(results: Mapping[str, Result], column: str) -> Table:
+    """`spins.NAME` for the column "spin", from each result that has it."""
+    atoms = {name: result.tables["atoms"] for name, result in results.items()}
+    return {f"{column}s.{name}": table[column] for name, table in atoms.items() if column in table}
 
 
 def _attributed(texts: Mapping[str, tuple[str, ...]]) -> list[str]:

@@ -4,6 +4,7 @@ import csv
 import json
 import shutil
 
+import numpy as np
 import pytest
 
 import chargetool as ct
@@ -119,3 +120,23 @@ def test_a_batch_computes_again_what_an_earlier_version_stored(tmp_path):
     assert "1 computed" in invoke(*arguments)[2]
     assert json.loads(own.read_text())["version"] == ct.__version__
     assert all((tmp_path / name).read_bytes() == data for name, data in old.items())
+
+
+@pytest.mark.parametrize(
+    ("run", "key"), [(RUNS / "hubbard.save", "spin"), (RUNS / "moments.save", "moment")]
+)
+def test_a_magnet_has_each_schemes_spins(run, key, tmp_path):
+    saved = tmp_path / "q.json"
+    invoke(run, "--methods", "lowdin,hirshfeld", "--fragment", "first=1", "-o", saved)
+    document = ct.to_dict(ct.read_result(saved))
+    for name in ("lowdin", "hirshfeld"):
+        alone = result_of(name, run)
+        assert np.abs(column(alone, key)).max() > 0.1
+        assert column(document, f"{key}s.{name}") == pytest.approx(column(alone, key), abs=1e-9)
+        assert document["summary"][f"{key}s"][name] == pytest.approx(alone["summary"][key])
+        assert document["fragments"][0][f"{key}s"][name] == pytest.approx(alone["atoms"][0][key])
+        assert document["sites"][0][f"{key}s"][name] == pytest.approx(alone["sites"][0][key])
+
+
+def test_vdd_is_a_column_and_no_command():
+    assert "voronoi --deformation --scheme sharp" in refusal_of("vdd", SMALL, status=2)
