@@ -12,7 +12,8 @@ from chargetool.model.columns import column_of
 from chargetool.model.notes import Check
 from chargetool.model.result import Result, leaves
 from chargetool.reports.document import Document
-from chargetool.reports.terminal_tables import WIDTH, cell, print_table, unit_of
+from chargetool.reports.table_layout import WIDTH
+from chargetool.reports.terminal_tables import cell, print_table, unit_of
 from chargetool.reports.text import printable
 
 _MANY_ATOMS = 40

@@ -4,41 +4,18 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from rich import box
 from rich.console import Console
-from rich.table import Table
 
 from chargetool.model.columns import column_of
 from chargetool.model.orbitals import SHELL_LETTERS
 from chargetool.model.result import leaves
 from chargetool.reports.document import Document, is_energy
+from chargetool.reports.table_layout import WIDTH, Cells, print_columns, total_width
 from chargetool.reports.text import printable, ranges
 from chargetool.units import PER_HARTREE, SPELLED
-
-WIDTH = 80
-
-
-@dataclass(frozen=True)
-class _Cells:
-    """One column as it is printed."""
-
-    name: str
-    heading: str
-    body: list[str]
-    total: str = ""
-
-    @property
-    def is_text(self) -> bool:
-        """Atoms are shown by name."""
-        return column_of(self.name).kind in ("text", "weights") or self.name in ("atom", "atoms")
-
-    @property
-    def width(self) -> int:
-        return max(map(len, [self.heading, self.total, *self.body]))
 
 
 def unit_of(name: str, energy_unit: str) -> str:
@@ -73,7 +50,7 @@ def print_table(console: Console, table: str, document: Document, energy_unit: s
             text = title.capitalize() + (f" ({', '.join(notes)})" if notes else "")
             console.print(textwrap.fill(printable(text), WIDTH), style="bold")
         if shown:
-            _print_columns(console, _fitted(table, own, shown, document, energy_unit))
+            print_columns(console, _fitted(table, own, shown, document, energy_unit))
 
 
 def _worth_showing(row: Document) -> bool:
@@ -86,20 +63,16 @@ def _worth_showing(row: Document) -> bool:
     return not limits or any(limits)
 
 
-def _width(columns: list[_Cells], gap: int = 1) -> int:
-    return sum(column.width + gap for column in columns) - gap
-
-
 def _fitted(
     table: str, names: list[str], rows: list[Document], document: Document, energy_unit: str
-) -> list[_Cells]:
+) -> list[Cells]:
     """The fullest form that fits; failing that the fullest, to continue below."""
     major = [name for name in names if not column_of(name).minor or "charge" not in names]
     major = [name for name in major if name != "mean" or "spread" not in names]
     forms = [(names, 4), (major, 4), (major, 3), (major, 2), (major, 1), (names, 4)]
     for chosen, decimals in forms:
         columns = list(_columns(table, chosen, rows, document, energy_unit, decimals))
-        if _width(columns) <= WIDTH:
+        if total_width(columns) <= WIDTH:
             break
     return columns
 
@@ -111,33 +84,33 @@ def _columns(
     document: Document,
     energy_unit: str,
     most_decimals: int,
-) -> Iterator[_Cells]:
+) -> Iterator[Cells]:
     atoms = [f"{atom['symbol']}{atom['index']}" for atom in document["atoms"]]
     totals = table == "atoms"
 
-    def numbers(name: str, heading: str, values: list[Any]) -> _Cells:
+    def numbers(name: str, heading: str, values: list[Any]) -> Cells:
         column = column_of(name)
         decimals = most_decimals if column.yielding else column.decimals
         body = [cell(name, value, energy_unit, decimals) for value in values]
         summed = totals and column.additive and "" not in values
         total = cell(name, float(np.sum(values)), energy_unit, decimals) if summed else ""
-        return _Cells(name, heading, body, total)
+        return Cells(name, heading, body, total)
 
     for name in names:
         values: list[Any] = [row.get(name, "") for row in rows]
         heading = _heading(name)
         if totals and name in ("index", "symbol"):
-            yield from [_Cells("atom", "atom", atoms, "total")] * (name == "index")
+            yield from [Cells("atom", "atom", atoms, "total")] * (name == "index")
         elif name in ("atom", "atom_i", "atom_j") or (name in "ij" and table != "orbital_pairs"):
-            yield _Cells(name, heading, [atoms[value - 1] for value in values])
+            yield Cells(name, heading, [atoms[value - 1] for value in values])
         elif name == "l":
-            yield _Cells(name, heading, [SHELL_LETTERS[value] for value in values])
+            yield Cells(name, heading, [SHELL_LETTERS[value] for value in values])
         elif name == "atoms":
             lists = [textwrap.shorten(ranges(value).replace(",", ", "), 24) for value in values]
-            yield _Cells(name, heading, lists)
+            yield Cells(name, heading, lists)
         elif table_of_rows := column_of(name).weights_of:
             labels = _weight_labels(document[table_of_rows], atoms)
-            yield _Cells(name, heading, [_largest_weights(value, labels) for value in values])
+            yield Cells(name, heading, [_largest_weights(value, labels) for value in values])
         elif isinstance(values[0], list):
             for axis, letter in enumerate("xyz"):
                 yield numbers(name, f"{heading} {letter}", [value[axis] for value in values])
@@ -164,44 +137,3 @@ def _heading(name: str) -> str:
     if group == "charges":  # the user's own labels
         return printable(member)[-40:]
     return printable(column_of(name).heading or (member or name).replace("_", " "))
-
-
-def _groups(columns: list[_Cells]) -> Iterator[list[_Cells]]:
-    """The key columns with as many others as fit, then again with the next."""
-    keys = [column for column in columns if column_of(column.name).key]
-    group = list(keys)
-    for name in dict.fromkeys(column.name for column in columns if column not in keys):
-        vector = [column for column in columns if column.name == name]
-        if group != keys and _width(group + vector) > WIDTH:
-            yield group
-            group = list(keys)
-        group += vector
-    yield group
-
-
-def _print_columns(console: Console, columns: list[_Cells]) -> None:
-    for number, group in enumerate(_groups(columns)):
-        gap = next((gap for gap in (3, 2) if _width(group, gap) <= WIDTH), 1)
-        table = Table(
-            box=box.SIMPLE,
-            show_edge=False,
-            pad_edge=False,
-            padding=(0, 0, 0, gap - 1),
-            show_footer=any(column.total for column in group[1:]),
-        )
-        for column in group:
-            table.add_column(
-                column.heading,
-                column.total,
-                justify="left" if column.is_text else "right",
-                no_wrap=column.name not in ("name", "label"),
-                overflow="fold",
-            )
-        cells = [column.body for column in group]
-        if _width(group) <= WIDTH:
-            cells = [["\n".join(body)] for body in cells]  # rich is slow by the cell
-        for row in zip(*cells):
-            table.add_row(*row)
-        if number:
-            console.print()
-        console.print(table)
