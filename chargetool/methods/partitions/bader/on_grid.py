@@ -187,11 +187,11 @@ def _describe(grid: Grid, reference: Reference, factor: int, notes: Notes) -> No
     notes.treatment.append(reference.words + (f", refined {factor} times" if factor > 1 else ""))
     if (used := _spacing(grid) / factor) > _COARSE:
         notes.warnings.append(
-            f"A grid of {used:.2f} bohr is too coarse for the digits shown: covalent bonds can be "
+            f"A grid of {used:.2f} bohr is too coarse: covalent bonds can be "
             f"off by 0.03 to 0.1 e. Give --refine {_refinement(grid)}."
         )
     else:
-        notes.remarks.append("Basins on a grid are good to about 0.02 e, and 0.005 between ions.")
+        notes.remarks.append("Basins on a grid are good to about 0.03 e.")
 
 
 def _surface_distances(system: System, layout: GridLayout, heights: Array) -> Array:
