@@ -38,6 +38,7 @@ class Reference:
     words: str  # for the description
     values: Array  # on the points of the density
     additions: list[Addition] = field(default_factory=list)
+    good_to: float | None = 0.03  # e, of the charges; None where a warning says more
 
 
 def given_reference(density: GridDensity, runs: Sequence[Run], notes: Notes) -> Reference:
@@ -151,6 +152,7 @@ def _built_reference(run: Run, grid: Grid, notes: Notes) -> Reference:
         f"basins of the density with {' and '.join(words)}",
         grid.values,
         [addition for of_route in additions for addition in of_route],
+        None if found.plain_cores else 0.05 if found.free_atoms else 0.03,
     )
 
 

@@ -190,8 +190,8 @@ def _describe(grid: Grid, reference: Reference, factor: int, notes: Notes) -> No
             f"A grid of {used:.2f} bohr is too coarse: covalent bonds can be "
             f"off by 0.03 to 0.1 e. Give --refine {_refinement(grid)}."
         )
-    else:
-        notes.remarks.append("Basins on a grid are good to about 0.03 e.")
+    elif reference.good_to:
+        notes.remarks.append(f"These basins are good to about {reference.good_to} e.")
 
 
 def _surface_distances(system: System, layout: GridLayout, heights: Array) -> Array:
