@@ -42,6 +42,10 @@ class OptionError(ChargetoolError, ValueError):
     """The call is wrong: an option has no meaning, or none for this input."""
 
 
+class UnsuitedError(InputError):
+    """The input is sound, but not of a kind that this method applies to."""
+
+
 class ConvergenceError(InputError):
     """An iteration did not reach its tolerance."""
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from chargetool.arrays import Array
-from chargetool.errors import InputError
+from chargetool.errors import UnsuitedError
 from chargetool.model.notes import Notes
 from chargetool.model.symmetry import Symmetry
 from chargetool.model.system import System
@@ -104,7 +104,7 @@ class Grid:
         """Refuse a pseudo-density whose corrections are known only by atom."""
         if self.augmentation:
             cause = f"a pseudo-density with corrections by atom does not serve {purpose}"
-            raise InputError(cause, self.augmentation.remedy)
+            raise UnsuitedError(cause, self.augmentation.remedy)
 
     def same_points(self, other: Grid) -> bool:
         return (

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
-from chargetool.errors import ChargetoolError, InputError
+from chargetool.errors import ChargetoolError, InputError, UnsuitedError
 
 if TYPE_CHECKING:
     from chargetool.arrays import Array
@@ -154,9 +154,9 @@ class Run:
         """The error for a method that could have used any one of these."""
         for quantity in quantities:
             if quantity in self._lacking:
-                return InputError(*self._lacking[quantity], self.name)
+                return UnsuitedError(*self._lacking[quantity], self.name)
         wanted = " or ".join(quantity.description for quantity in quantities)
-        return InputError(
+        return UnsuitedError(
             f"this {self.format} input does not hold {wanted}",
             "`chargetool formats` says which files do, and how to have them written.",
             self.name,

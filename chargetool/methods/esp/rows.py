@@ -10,7 +10,7 @@ from itertools import product
 import numpy as np
 
 from chargetool.arrays import Array
-from chargetool.errors import InputError
+from chargetool.errors import InputError, UnsuitedError
 from chargetool.limits import require_count
 from chargetool.model.grid import Grid
 from chargetool.model.points import Points
@@ -63,7 +63,7 @@ def of_grid(grid: Grid, factor: float, sites: Sites) -> Iterator[Rows]:
     shape, centres = grid.values.shape, sites.system.positions - grid.origin
     mask = sites.shell(grid.layout)
     if not mask.any():
-        raise InputError(
+        raise UnsuitedError(
             "no grid point lies in the shell between the two van der Waals surfaces",
             "A dense solid has no room for a fit. Try smaller --shells."
             if grid.periodic

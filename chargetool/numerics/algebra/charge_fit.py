@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from chargetool.arrays import Array
-from chargetool.errors import InputError, OptionError
+from chargetool.errors import InputError, OptionError, UnsuitedError
 
 _SINGULAR = 1e-13  # smallest over largest eigenvalue
 _RESP_WIDTH = 0.1  # e
@@ -108,7 +108,7 @@ def covariance(matrix: Array, constraints: Constraints) -> Array:
     """The inverse of `matrix` on the free directions."""
     values, vectors = np.linalg.eigh(constraints.free.T @ matrix @ constraints.free)
     if len(values) and values[0] <= _SINGULAR * max(values[-1], np.abs(matrix).max()):
-        raise InputError(
+        raise UnsuitedError(
             "the fit is singular: the points are too few, or do not tell all atoms apart",
             "Give points all around the system, or tie atoms with --equivalent or --resp.",
         )

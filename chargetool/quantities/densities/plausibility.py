@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from chargetool.errors import InputError
+from chargetool.errors import InputError, UnsuitedError
 from chargetool.model.grid import Grid
 from chargetool.numerics.lattices.images import plane_densities
 from chargetool.quantities.bond_lengths import check_length_unit
@@ -77,7 +77,7 @@ def _is_orbital(grid: Grid) -> InputError:
 def _require_positive(grid: Grid, electrons: float) -> None:
     negative = grid.negative_integral()
     if electrons <= 0 or negative > _MOST_NEGATIVE * electrons:
-        raise InputError(
+        raise UnsuitedError(
             f"the values are no electron density: they integrate to {electrons:.3g}, with "
             f"{negative:.3g} below zero, like an orbital, a potential or a difference density",
             f"{_write_density(grid)} A spin density goes after --spin-density.",

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from chargetool.arrays import Array
-from chargetool.errors import InputError
+from chargetool.errors import InputError, UnsuitedError
 from chargetool.model import run as holds
 from chargetool.model.notes import Notes
 from chargetool.model.orbitals import (
@@ -177,7 +177,8 @@ def _stored_or_projected(
     if not run.has(holds.PROJECTIONS):
         if not run.has(holds.WAVES):
             lack = run.missing(holds.WAVES)
-            raise InputError(f"{lack.cause}, and no atomic_proj.xml from projwfc.x", lack.remedy)
+            cause = f"{lack.cause}, and no atomic_proj.xml from projwfc.x"
+            raise UnsuitedError(cause, lack.remedy)
         return _projected(run, states, functions, notes)
     try:
         source = _stored(run.get(holds.PROJECTIONS), states, functions, need_overlap)

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from chargetool.errors import InputError
+from chargetool.errors import InputError, UnsuitedError
 from chargetool.model.grid import Grid
 from chargetool.model.run import POTENTIAL, Run
 from chargetool.numerics.grids.dipole_ramp import find_ramp
@@ -64,7 +64,7 @@ def _require_potential(grid: Grid) -> None:
     too_small = integral < _LEAST_INTEGRAL * grid.system.numbers.sum()
     corners = values[np.ix_([0, -1], [0, -1], [0, -1])]
     if positive and (too_small or np.abs(corners).max() < _FADED):
-        raise InputError(
+        raise UnsuitedError(
             "the values are an electron density, not a potential: they are nowhere much below "
             f"zero and integrate to {integral:.2f}",
             f"{remedy} A density goes to `voronoi`.",
