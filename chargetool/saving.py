@@ -32,7 +32,7 @@ def write(
     chosen = format_for(path, format)
     admit([path], result.inputs)
     with atomic_file(path) as stream:
-        render(result, stream, chosen, table, energy_unit, verbose)
+        render(result, stream, chosen, table, energy_unit, verbose, is_file=True)
 
 
 def write_points(points: Points, path: str | os.PathLike[str]) -> None:
@@ -46,12 +46,21 @@ def write_points(points: Points, path: str | os.PathLike[str]) -> None:
         np.savetxt(stream, np.column_stack([points.positions * BOHR, *values]), "%17.10f")
 
 
-def plot(result: Result, path: str | os.PathLike[str], *, energy_unit: str = "hartree") -> None:
-    """Draw a result into a .png, .svg or .pdf file, atomically and without a display."""
+def plot(
+    result: Result,
+    path: str | os.PathLike[str],
+    *,
+    energy_unit: str = "hartree",
+    verbose: bool = False,
+) -> None:
+    """Draw a result into a .png, .svg or .pdf file, atomically and without a display.
+
+    `verbose` adds the schemes that a table shows only then.
+    """
     chosen = plot_format(path)
     require_choice("--energy-unit", energy_unit, PER_HARTREE)
     admit([path], result.inputs)
     from chargetool.reports.plot import draw
 
     with atomic_file(path, binary=True) as stream:
-        draw(result, stream, chosen, energy_unit)
+        draw(result, stream, chosen, energy_unit, verbose)

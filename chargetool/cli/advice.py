@@ -49,8 +49,12 @@ def fitted(text: str, flags: Collection[str]) -> str:
 
 
 def with_fitted_advice(result: Result, flags: Collection[str]) -> Result:
+    brief = result.brief
+    if brief.remarks:
+        brief = replace(brief, remarks=tuple(fitted(text, flags) for text in brief.remarks))
     return replace(
         result,
+        brief=brief,
         warnings=tuple(fitted(text, flags) for text in result.warnings),
         remarks=tuple(fitted(text, flags) for text in result.remarks),
         checks=tuple(replace(c, remedy=fitted(c.remedy, flags)) for c in result.checks),

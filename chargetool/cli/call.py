@@ -62,6 +62,10 @@ class Call:
         if self.settings.get(name) is not None:
             self.settings[name] = self.open(self.settings[name])
 
+    def is_typed(self, name: str) -> bool:
+        """Whether a setting stands on the command line."""
+        return name in self._given
+
     def ignore(self, reason: str, *names: str) -> None:
         """Say why these settings have no effect. Those that the user typed get a warning."""
         for name in names:

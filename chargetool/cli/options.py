@@ -193,7 +193,9 @@ OUTPUT: Options = [
         "fragments, elements, sites, summary, ...",
     ),
     ENERGY_UNIT,
-    option("--verbose", "-v", is_flag=True, help="Also list every setting and check in the table."),
+    option(
+        "--verbose", "-v", is_flag=True, help="List every atom, setting and check in the table."
+    ),
     STRICT,
     QUIET,
     THREADS,

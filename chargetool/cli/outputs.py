@@ -99,7 +99,7 @@ class Outputs:
     def warnings(self, result: Result, given: Mapping[str, str]) -> list[str]:
         """For the given options that shape none of the outputs."""
         idle = {}
-        if self.format != "table":
+        if self.format != "table" and not (self.plot and result.brief.hidden):
             idle["verbose"] = f"it adds to the table, and the format is {self.format}"
         if not _holds_energies(result):
             idle["energy_unit"] = "this result holds no energy"
@@ -132,9 +132,10 @@ class Outputs:
         from chargetool.reports.output import render
 
         with atomic_file(self.output) if self.output else console.standard_output() as stream:
-            render(result, stream, self.format, self.table, self.energy_unit, self.verbose)
+            choices = self.format, self.table, self.energy_unit, self.verbose
+            render(result, stream, *choices, is_file=bool(self.output))
         if self.plot:
-            chargetool.plot(result, self.plot, energy_unit=self.energy_unit)
+            chargetool.plot(result, self.plot, energy_unit=self.energy_unit, verbose=self.verbose)
         for points, path in zip(result.points, self.write_points):
             chargetool.write_points(points, path)
 

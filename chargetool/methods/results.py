@@ -71,6 +71,7 @@ def make_result(
         references=(entry.paper, *notes.papers) if entry else (),
         total_charge=notes.total_charge,
         side_remarks=frozenset(notes.side_remarks),
+        decimals=min(notes.decimals, entry.decimals) if entry else notes.decimals,
     )
 
 

@@ -9,11 +9,10 @@ import numpy as np
 
 from chargetool.arrays import Array
 from chargetool.model.notes import Notes
-from chargetool.model.result import Table
+from chargetool.model.result import MOST_SCATTER, Table
 from chargetool.model.system import System
 from chargetool.quantities.crystal_symmetry import crystal_symmetry
 
-_MOST_SCATTER = 0.05  # e
 _SAME_SPIN, _SAME_SPIN_SHARE = 0.05, 0.1  # electrons, and of the larger moment
 
 
@@ -70,4 +69,4 @@ def check_scatter(system: System, table: Table, notes: Notes) -> None:
         f"{system.name(table['atoms'][worst][0] - 1)} differ in charge: either the electrons break "
         "the symmetry, or the grid is too coarse."
     )
-    notes.limit("site scatter", table["scatter"][worst], _MOST_SCATTER, advice, "e")
+    notes.limit("site scatter", table["scatter"][worst], MOST_SCATTER, advice, "e")

@@ -30,6 +30,7 @@ class Method:
     paper: str  # to cite
     compared: bool = False  # by plain `compare`
     is_charge_scheme: bool = True  # so `compare` can run it
+    decimals: int = 3  # of its charges in a table; the last may be off by a few
     caveat: str = ""  # for `info` to add
 
     @property
@@ -70,11 +71,13 @@ METHODS = {
         Method(
             "mulliken", "populations.mulliken", "Mulliken charges", _ORBITALS,
             "Mulliken, J. Chem. Phys. 23, 1833 (1955)",
+            decimals=4,
             compared=True,
         ),
         Method(
             "lowdin", "populations.lowdin", "Löwdin charges", _ORBITALS,
             "Löwdin, J. Chem. Phys. 18, 365 (1950)",
+            decimals=4,
             compared=True,
         ),
         Method(
@@ -97,10 +100,12 @@ METHODS = {
         Method(
             "ddec6", "partitions.ddec6.scheme", "DDEC6 charges", _DENSITY,
             "Manz and Gabaldon Limas, RSC Adv. 6, 47771 (2016)",
+            decimals=2,
         ),
         Method(
             "bader", "partitions.bader.scheme", "Bader charges", _DENSITY,
             "Bader, Atoms in Molecules: A Quantum Theory (Oxford, 1990)",
+            decimals=2,
         ),
         Method(
             "esp", "esp.fit", "Potential-fitted charges", _POTENTIAL,
@@ -115,6 +120,7 @@ METHODS = {
         Method(
             "scc", "scc.analysis", "Tight-binding charges", (holds.STRUCTURE,),
             "Elstner et al., Phys. Rev. B 58, 7260 (1998)",
+            decimals=4,
             caveat="an estimate, or with tables from --skf",
         ),
     )

@@ -5,7 +5,7 @@ A column that is not listed is a plain number with its name as its heading.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from chargetool.units import BOHR, DEBYE_PER_AU
@@ -24,6 +24,9 @@ class Column:
     # In the terminal:
     heading: str = ""  # if it is not the name
     decimals: int | None = 4  # None: as many as it has
+    in_electrons: bool = False  # it has no more decimals than the scheme can vouch for
+    apart: str = ""  # the title of a table of its own
+    never_averaged: bool = False  # over a site or an element: it was asked for atom by atom
     key: bool = False  # it tells the rows apart, and is repeated where a table continues
     minor: bool = False  # beside a charge it is dropped, if room is short
     yielding: bool = False  # it gives up decimals, if room is short
@@ -31,8 +34,10 @@ class Column:
     weights_of: str = ""  # for weights: the table whose rows they belong to
 
 
-_ENERGY = Column("hartree", unit_key="energy", additive=True, yielding=True)
-_VOLUME = Column("angstrom^3", BOHR**3, unit_key="volume", decimals=3, additive=True)
+_ENERGY = Column("hartree", unit_key="energy", additive=True, yielding=True, never_averaged=True)
+_ELECTRONS = Column(additive=True, in_electrons=True)
+_BY_SCHEME = replace(_ELECTRONS, yielding=True)
+_VOLUME = Column("angstrom^3", BOHR**3, unit_key="volume", decimals=2, additive=True)
 _INDEX = Column(kind="index", key=True)
 
 COLUMNS = {
@@ -43,16 +48,20 @@ COLUMNS = {
     "label": Column(kind="text", key=True),
     "spin_channel": Column(kind="text", key=True, heading="spin"),
     "quantity": Column(kind="text"),
+    # Which atoms a row in the terminal stands for.
+    "row": Column(kind="text", key=True),
+    "count": Column(key=True),
+    "statistic": Column(kind="text", key=True),
     "position": Column("angstrom", BOHR, kind="vector"),
     # Electrons.
     "valence": Column(additive=True, decimals=None, minor=True),
-    "population": Column(additive=True, minor=True),
-    "charge": Column(additive=True),
-    "spin": Column(additive=True),
-    "moment": Column(kind="vector", additive=True),
-    "dipole": Column("debye", DEBYE_PER_AU, kind="vector"),
+    "population": replace(_ELECTRONS, minor=True),
+    "charge": _ELECTRONS,
+    "spin": _ELECTRONS,
+    "moment": replace(_ELECTRONS, kind="vector"),
+    "dipole": Column("debye", DEBYE_PER_AU, kind="vector", decimals=3),
     # Populations of orbitals, bonds and states.
-    "net_population": Column(heading="net", minor=True),
+    "net_population": Column(heading="net", minor=True, in_electrons=True),
     "overlap_population": Column(heading="overlap", least_shown=0.05),
     "bond_order": Column(least_shown=0.1),
     "occupation": Column(),
@@ -62,20 +71,22 @@ COLUMNS = {
     "orbital_weights": Column(kind="weights", weights_of="orbitals"),
     "fragment_orbital_weights": Column(kind="weights", weights_of="fragment_orbitals"),
     # Partitions.
-    "hirshfeld_charge": Column(additive=True, heading="Hirshfeld"),
-    "valence_width": Column("angstrom", BOHR, heading="width"),
-    "surface_distance": Column("angstrom", BOHR),
+    "hirshfeld_charge": replace(_ELECTRONS, heading="Hirshfeld"),
+    "volume_ratio": Column(decimals=3),
+    "core_charge": Column(in_electrons=True),
+    "valence_width": Column("angstrom", BOHR, heading="width", decimals=3),
+    "surface_distance": Column("angstrom", BOHR, decimals=2),
     "volume": _VOLUME,
     "vacuum_volume": _VOLUME,
     # Fits, energies and comparisons.
     "rms": Column("hartree/e", unit_key="potential", decimals=6),
-    **dict.fromkeys(("energy", "difference", "program_energy", "remainder", "smearing"), _ENERGY),
-    "force": Column("hartree/bohr", kind="vector", additive=True, decimals=6),
-    "charges": Column(additive=True, yielding=True),
-    "spins": Column(additive=True, yielding=True),
-    "moments": Column(kind="vector", additive=True, yielding=True),
-    "mean": Column(yielding=True),
-    "spread": Column(yielding=True),
+    **dict.fromkeys(("energy", "program_energy", "remainder", "smearing"), _ENERGY),
+    "difference": replace(_ENERGY, apart="differences from the reference"),
+    "force": Column("hartree/bohr", kind="vector", additive=True, decimals=6, never_averaged=True),
+    "charges": _BY_SCHEME,
+    "spins": replace(_BY_SCHEME, apart="spins"),
+    "moments": replace(_BY_SCHEME, kind="vector", apart="moments"),
+    **dict.fromkeys(("mean", "spread", "largest_spread"), replace(_BY_SCHEME, additive=False)),
 }
 FROM_ATOMIC_UNITS = {name: column.factor for name, column in COLUMNS.items() if column.factor != 1}
 

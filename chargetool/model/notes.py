@@ -46,6 +46,7 @@ class Notes:
     side_remarks: set[str] = field(default_factory=set)  # the remarks that are not on charges
     program: str | None = None  # that wrote the input, where the format does not tell
     total_charge: float | None = None  # once it is settled
+    decimals: int = 4  # of charges: the most that the input and the settings allow
 
     def copy(self) -> Notes:
         return Notes(**{name: copy(part) for name, part in vars(self).items()})

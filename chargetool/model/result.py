@@ -16,6 +16,7 @@ Table = dict[str, Array]  # columns of equal length; `energy.xc` nests in JSON
 
 # The saved form, which reports write and `read_result` reads back.
 SCHEMA_VERSION = 1
+MOST_SCATTER = 0.05  # e, between the charges of one site's atoms
 
 
 def leaves(row: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -25,6 +26,14 @@ def leaves(row: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
             yield from leaves(value, f"{prefix}{key}.")
         else:
             yield prefix + key, value
+
+
+@dataclass(frozen=True)
+class Brief:
+    """What the table and the plot leave to `--verbose`. JSON and CSV hold all of it."""
+
+    hidden: frozenset[str] = frozenset()  # columns, and keys of the summary
+    remarks: tuple[str, ...] | None = None  # in place of the result's own
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +60,8 @@ class Result:
     points: tuple[Points, ...] = ()  # of a fit with `keep_points`, one set for each geometry
     total_charge: float | None = None  # of the system, where it is known
     side_remarks: frozenset[str] = frozenset()  # those of `remarks` that are not on charges
+    decimals: int = 4  # of the charges: those that the scheme can vouch for
+    brief: Brief = field(default_factory=Brief)
 
     @property
     def passed(self) -> bool:

@@ -34,7 +34,7 @@ def to_dict(result: Result) -> Document:
     for name, table in result.tables.items():
         document[name] = _rows(table)
     document["summary"] = {
-        name: _plain(_converted(name, value)) for name, value in result.summary.items()
+        name: _plain(converted(name, value)) for name, value in result.summary.items()
     }
     document["checks"] = [vars(check) | {"passed": check.passed} for check in result.checks]
     document["warnings"] = list(result.warnings)
@@ -56,7 +56,8 @@ def to_json(document: Document) -> str:
     return "{\n" + ",\n".join(f"  {dump(k)}: {entry(v)}" for k, v in document.items()) + "\n}\n"
 
 
-def _converted(name: str, value: Any) -> Any:
+def converted(name: str, value: Any) -> Any:
+    """From atomic units to those of the reports."""
     return value * FROM_ATOMIC_UNITS[name] if name in FROM_ATOMIC_UNITS else value
 
 
@@ -72,7 +73,7 @@ def _rows(table: Table) -> list[Document]:
     rows: list[Document] = [{} for _ in next(iter(table.values()))]
     for name, column in table.items():
         group, _, key = name.partition(".")
-        for row, value in zip(rows, _converted(name, column).tolist()):
+        for row, value in zip(rows, converted(name, column).tolist()):
             if not (isinstance(value, float) and math.isnan(value)):
                 (row.setdefault(group, {}) if key else row)[key or name] = value
     return rows

@@ -40,8 +40,10 @@ def render(
     format: str,
     table: str | None,
     energy_unit: str,
-    verbose: bool = False,
+    verbose: bool,
+    is_file: bool,
 ) -> None:
+    """A table in a file lists every atom; on the screen, only if `verbose`."""
     require_choice("--energy-unit", energy_unit, PER_HARTREE)
     if format in WRITERS:
         stream.write("\n".join([*WRITERS[format](result), ""]))
@@ -56,7 +58,7 @@ def render(
     else:
         from chargetool.reports.terminal import print_result
 
-        print_result(result, document, stream, energy_unit, verbose)
+        print_result(result, document, stream, energy_unit, verbose, verbose or is_file)
 
 
 def plot_format(path: str | os.PathLike[str]) -> str:

@@ -1,8 +1,16 @@
-"""A picture of a result, drawn without a display. Its panels follow from what the result holds."""
+"""A picture of a result, drawn without a display. Its panels follow from what the result holds.
+
+It should answer two questions: do the schemes agree, and which atoms stand out?
+"""
 
 from __future__ import annotations
 
+import os
 import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
@@ -11,116 +19,176 @@ from matplotlib.figure import Figure
 
 from chargetool.arrays import Array
 from chargetool.model.result import Result
-from chargetool.model.system import System
-from chargetool.reports.structure_view import NAMED_UP_TO, draw_structure
-from chargetool.reports.text import printable
+from chargetool.reports.atom_bars import draw_bars, draw_dots
+from chargetool.reports.atom_rows import AtomRows
+from chargetool.reports.outliers import outliers
+from chargetool.reports.scheme_lines import draw_lines
+from chargetool.reports.structure_view import COLOURS, NAMED_UP_TO, draw_structure
+from chargetool.reports.text import literal
 from chargetool.units import PER_HARTREE, SPELLED
 
 _STYLE = {"axes.spines.top": False, "axes.spines.right": False, "svg.fonttype": "none"}
+_PANEL_WIDTH, _PANEL_HEIGHT, _TERM_HEIGHT = 5.2, 4.8, 2.6  # inches
+_TERMS_IN_ROW, _TERM_BARS_UP_TO = 4, 10
+_LEAST_SPIN = 0.005  # that is worth a panel
+_LEAST_SCALE = 0.05  # of the colours, so that rounding in a metal is not painted as charge
+_LONGEST_NAMES = 60  # characters, in the title
+
+Columns = dict[str, Array]  # by atom, under the names of schemes or terms
 
 
-def draw(result: Result, stream: IO[bytes], format: str, energy_unit: str) -> None:
-    atoms = result.tables["atoms"]
-    energies = _group(atoms, "difference") or _group(atoms, "energy")
-    compared = _group(atoms, "charges")
-    if compared:
-        name, values = "mean charge (e)", np.mean(list(compared.values()), axis=0)
-    else:
-        key = next(key for key in ("charge", "population", *reversed(atoms)) if key in atoms)
-        name, values = f"{key} (e)" if "." not in key else f"{key} (hartree)", atoms[key]
-    limit = max(np.abs(values).max(), 1e-3)
+@dataclass(frozen=True)
+class _Atoms:
+    """What the panels share."""
+
+    result: Result
+    rows: AtomRows
+    odd: list[int]  # that stand out among many
+
+    @property
+    def are_few(self) -> bool:
+        """Whether each atom, or each site, can be named."""
+        return self.rows.kind != "element" and len(self.rows.groups) <= NAMED_UP_TO
+
+    def named_groups(self) -> dict[str, Array]:
+        if self.are_few:
+            return _counted(self.rows.groups)
+        odd = {self.result.system.name(atom): np.array([atom]) for atom in self.odd}
+        return _counted(AtomRows.by_element(self.result).groups) | odd
+
+
+def draw(result: Result, stream: IO[bytes], format: str, energy_unit: str, verbose: bool) -> None:
+    hidden = frozenset() if verbose else result.brief.hidden
+    table = {name: v for name, v in result.tables["atoms"].items() if name not in hidden}
+    energies = _group(table, "difference") or _group(table, "energy")
+    charges = _charges(table)
+    if result.brief.hidden:  # nobody chose these schemes or their order: the smallest come first
+        charges = dict(sorted(charges.items(), key=lambda item: np.abs(item[1]).mean()))
+    spins = _spins(table, list(charges))
+    rows = AtomRows.fitting(result)
+    odd = outliers(result.system.symbols, list(charges.values()), list(spins.values()))
+    atoms = _Atoms(result, rows, odd)
+
+    typical = _most_typical(charges)
+    limit = max(np.abs(charges[typical]).max(), _LEAST_SCALE)
     norm = colors.Normalize(-limit, limit)
+    panels: list[Callable[[Any], None]] = []
+    if _group(table, "charges"):
+        label = f"charge by {typical} (e)"
+        panels.append(partial(_by_scheme, atoms, charges, "charge (e)"))
+        panels += [partial(_by_scheme, atoms, spins, _spin_label(table))] * bool(spins)
+    else:
+        label = f"{typical} ({'hartree' if '.' in typical else 'e'})"
+        panels.append(partial(_by_atom, atoms, charges[typical], label, norm))
+        panels += [partial(_by_atom, atoms, v, _spin_label(table), None) for v in spins.values()]
+    if result.samples:
+        panels.append(partial(_parity, result.samples["given"], result.samples["fitted"]))
+    arrows = next(iter(_group(table, "spins").values()), table.get("spin"))
+    panels.insert(0, partial(_structure, atoms, charges[typical], arrows, label, norm))
 
     with style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        columns = 3 if result.samples else 2
-        rows = -(-len(energies) // 4)
-        figure = Figure(
-            figsize=(13 if rows else 5.5 * columns + 1.5 * bool(compared), 4.6 + 2.6 * rows),
-            layout="constrained",
-        )
-        title = f"{result.title or result.method} of {', '.join(result.inputs)}"
-        figure.suptitle(_literal(title if len(title) < 100 else f"{title[:40]} ... {title[-55:]}"))
-        parts: Any = figure.subfigures(2, height_ratios=[4.4, 2.6 * rows]) if rows else [figure]
-        panels = parts[0].subplots(1, columns)
-        shapes = draw_structure(panels[0], result.system, values, norm)
-        parts[0].colorbar(shapes, ax=panels[0], label=_literal(name), location="bottom", shrink=0.7)
-        if compared:
-            _bars(panels[1], result.system, compared, "charge (e)")
-        else:
-            _bars(panels[1], result.system, {name: values}, name, colormaps["RdBu"](norm(values)))
-        if result.samples:
-            _parity(panels[2], result.samples["given"], result.samples["fitted"])
-        if rows:
-            prefix = "difference in " if _group(atoms, "difference") else ""
-            grid = parts[1].subplots(rows, min(4, len(energies)), squeeze=False).ravel()
-            for axes, (term, column) in zip(grid, energies.items()):
-                _bars(
-                    axes,
-                    result.system,
-                    {term: column * PER_HARTREE[energy_unit]},
-                    SPELLED.get(energy_unit, energy_unit),
-                    most=10,
-                )
-                axes.set_title(_literal(prefix + term), fontsize=11)
-            for axes in grid[len(energies) :]:
-                axes.set_axis_off()
+        lines = -(-len(energies) // _TERMS_IN_ROW)
+        heights = [_PANEL_HEIGHT, _TERM_HEIGHT * lines]
+        width = max(_PANEL_WIDTH * len(panels), 13 * bool(lines))
+        figure = Figure(figsize=(width, sum(heights)), layout="constrained")
+        figure.suptitle(literal(_title(result)))
+        parts: Any = figure.subfigures(2, height_ratios=heights) if lines else [figure]
+        for panel, axes in zip(panels, parts[0].subplots(1, len(panels))):
+            panel(axes)
+        if lines:
+            prefix = "difference in " if _group(table, "difference") else ""
+            _energy_terms(parts[1], result, energies, prefix, energy_unit)
         figure.savefig(stream, format=format, dpi=130)
 
 
-def _group(atoms: dict[str, Array], group: str) -> dict[str, Array]:
-    return {k.partition(".")[2]: v for k, v in atoms.items() if k.startswith(f"{group}.")}
+def _title(result: Result) -> str:
+    """With the last part of each input's path; for `.` that is the folder's name."""
+    names = ", ".join(Path(os.path.abspath(path)).name for path in result.inputs)
+    names = names if len(names) <= _LONGEST_NAMES else f"{names[:_LONGEST_NAMES]}..."
+    return f"{result.title or result.method}" + (f" of {names}" if names else "")
 
 
-def _literal(text: str) -> str:
-    return printable(text).replace("$", r"\$")
+def _group(table: Columns, group: str) -> Columns:
+    return {k.partition(".")[2]: v for k, v in table.items() if k.startswith(f"{group}.")}
 
 
-def _bars(
-    axes: Any,
-    system: System,
-    series: dict[str, Array],
-    label: str,
-    fill: Any = None,
-    most: int = NAMED_UP_TO,
+def _charges(table: Columns) -> Columns:
+    """Those of a comparison or of one scheme; or what a result has instead."""
+    key = next(key for key in ("charge", "population", *reversed(table)) if key in table)
+    return _group(table, "charges") or {key: table[key]}
+
+
+def _spins(table: Columns, order: list[str]) -> Columns:
+    """In this order of the schemes. A moment gives its size."""
+    found = _group(table, "spins") | _group(table, "moments")
+    found = {name: found[name] for name in order if name in found}
+    found |= {name: table[name] for name in ("spin", "moment") if name in table}
+    spins = {name: v if v.ndim == 1 else np.linalg.norm(v, axis=1) for name, v in found.items()}
+    return spins if any(np.abs(v).max() >= _LEAST_SPIN for v in spins.values()) else {}
+
+
+def _spin_label(table: Columns) -> str:
+    return "size of the moment" if "moment" in table or _group(table, "moments") else "spin"
+
+
+def _most_typical(charges: Columns) -> str:
+    """The scheme that lies nearest to the others. A mean would be the charges of no scheme."""
+    values = np.array(list(charges.values()))
+    return min(charges, key=lambda name: np.abs(values - charges[name]).sum())
+
+
+def _counted(groups: dict[str, Array]) -> dict[str, Array]:
+    return {
+        name + f" \N{MULTIPLICATION SIGN}{len(atoms)}" * (len(atoms) > 1): atoms
+        for name, atoms in groups.items()
+    }
+
+
+def _structure(
+    atoms: _Atoms, values: Array, spins: Array | None, label: str, norm: colors.Normalize, axes: Any
 ) -> None:
-    """Up to `most` atoms by name; more are grouped by element, in their order within each."""
-    named = len(system) <= most
-    order = np.arange(len(system)) if named else np.argsort(system.numbers, kind="stable")
-    elements = system.numbers[order]
-    gaps = np.cumsum(np.diff(elements, prepend=elements[0]) != 0) * (
-        0 if named else len(system) / 25
-    )
-    places = np.arange(len(system)) + gaps
-    width = (0.8 if named else 1.0) / len(series)
-    for number, (name, values) in enumerate(series.items()):
-        if len(series) > 1 and not named:
-            axes.plot(places, values[order], ".", markersize=3, label=f" {_literal(name)}")
-            continue
-        axes.bar(
-            places + (number - (len(series) - 1) / 2) * width,
-            values[order],
-            width,
-            color=None if fill is None else fill[order],
-            edgecolor="0.2",
-            linewidth=0.5 * named,
-            label=f" {_literal(name)}",
-        )
-    if named:
-        axes.set_xticks(
-            places, list(map(system.name, order)), rotation=90 * (len(system) > most / 2.5)
-        )
+    system = atoms.result.system
+    named: Sequence[int] = range(len(system))
+    if len(system) > NAMED_UP_TO:
+        named = atoms.odd
+    shapes = draw_structure(axes, system, values, norm, named, spins)
+    axes.set_title(system.to_atoms().get_chemical_formula("metal"), size=10)
+    axes.figure.colorbar(shapes, ax=axes, label=literal(label), location="left", shrink=0.6)
+    axes.set_anchor("C")
+
+
+def _by_scheme(atoms: _Atoms, schemes: Columns, label: str, axes: Any) -> None:
+    draw_lines(axes, atoms.result.system, schemes, atoms.named_groups())
+    axes.set_ylabel(label)
+
+
+def _by_atom(
+    atoms: _Atoms, values: Array, label: str, norm: colors.Normalize | None, axes: Any
+) -> None:
+    paint = norm and (lambda shown: colormaps[COLOURS](norm(shown)))
+    if atoms.are_few:
+        draw_bars(axes, values, atoms.named_groups(), paint)
     else:
-        kinds, first, counts = np.unique(elements, return_index=True, return_counts=True)
-        names = [f"{system.symbols[order[f]]}\n({n})" for f, n in zip(first, counts)]
-        axes.set_xticks([places[elements == kind].mean() for kind in kinds], names)
-    axes.axhline(0, color="0.2", linewidth=0.6)
-    axes.set_ylabel(_literal(label))
-    if len(series) > 1:
-        axes.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+        draw_dots(axes, atoms.result.system, values, atoms.odd, paint)
+    axes.set_ylabel(literal(label))
 
 
-def _parity(axes: Any, given: Array, fitted: Array) -> None:
+def _energy_terms(figure: Any, result: Result, terms: Columns, prefix: str, unit: str) -> None:
+    shape = -(-len(terms) // _TERMS_IN_ROW), min(_TERMS_IN_ROW, len(terms))
+    grid = figure.subplots(*shape, squeeze=False).ravel()
+    for axes, (term, column) in zip(grid, terms.items()):
+        if len(column) <= _TERM_BARS_UP_TO:
+            draw_bars(axes, column * PER_HARTREE[unit], AtomRows.by_atom(result).groups)
+        else:
+            draw_dots(axes, result.system, column * PER_HARTREE[unit])
+        axes.set_ylabel(SPELLED.get(unit, unit))
+        axes.set_title(literal(prefix + term), fontsize=11)
+    for axes in grid[len(terms) :]:
+        axes.set_axis_off()
+
+
+def _parity(given: Array, fitted: Array, axes: Any) -> None:
     ends = [min(given.min(), fitted.min()), max(given.max(), fitted.max())]
     axes.plot(ends, ends, color="0.4", linewidth=0.8)
     axes.plot(given, fitted, ".", markersize=2.5, alpha=0.5, rasterized=True)

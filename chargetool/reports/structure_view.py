@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -18,7 +19,12 @@ from chargetool.numerics.lattices.images import distances
 from chargetool.units import BOHR
 
 NAMED_UP_TO = 30  # atoms
+BACKING = {"facecolor": "white", "edgecolor": "none", "alpha": 0.75, "pad": 0.3}  # of a label
+COLOURS = "RdBu"  # anions are red
 _JUDGED = 400  # atoms
+_LEAST_ARROW = 0.1  # the spin that is worth one
+_SMALLEST_TEXT = 6  # points; a name that would be smaller stands beside its atom
+_CENTRED = {"ha": "center", "va": "center"}
 
 
 def _turned(frame: Array, about_vertical: float, about_horizontal: float) -> Array:
@@ -56,7 +62,15 @@ def _clearest_frame(positions: Array, radii: Array, cell: Array | None) -> Array
     return min((_turned(start, *turn) for turn in turns), key=hidden)
 
 
-def draw_structure(axes: Any, system: System, values: Array, norm: colors.Normalize) -> Any:
+def draw_structure(
+    axes: Any,
+    system: System,
+    values: Array,
+    norm: colors.Normalize,
+    named: Sequence[int],
+    spins: Array | None,
+) -> Any:
+    """The `named` atoms are labelled, and those with a spin get an arrow. Returns the circles."""
     positions, cell = system.positions * BOHR, None if system.cell is None else system.cell * BOHR
     if cell is not None:
         fractional = positions @ np.linalg.inv(cell)
@@ -64,43 +78,62 @@ def draw_structure(axes: Any, system: System, values: Array, norm: colors.Normal
         positions = positions - np.floor(fractional) * (np.abs(fractional - 0.5) > 0.75) @ cell
     radii = 0.16 + 0.25 * covalent_radii[system.numbers]
     frame = _clearest_frame(positions, radii, cell)
-    places, depth = positions @ frame[:, :2], positions @ frame[:, 2]
+    places, order = positions @ frame[:, :2], np.argsort(positions @ frame[:, 2])  # from the back
     few = len(system) <= NAMED_UP_TO
 
-    extent = places
-    if cell is not None:
-        corners = np.array(list(itertools.product((0, 1), repeat=3)))
-        ends = corners @ cell @ frame[:, :2]
-        edges = [
-            ends[[a, b]]
-            for a, b in itertools.combinations(range(8), 2)
-            if np.abs(corners[a] - corners[b]).sum() == 1
-        ]
-        axes.add_collection(
-            LineCollection(
-                edges, colors="0.3", linewidths=0.7, linestyles="--", zorder=0, gid="cell"
-            )
-        )
-        extent = np.vstack([places, ends])
+    extent = places if cell is None else np.vstack([places, _draw_cell(axes, cell @ frame[:, :2])])
     i, j = replace(system, positions=positions / BOHR, cell=None).bonds()
     bonds = [places[[a, b]] for a, b in zip(i, j) if a < b]
     axes.add_collection(
         LineCollection(bonds, colors="0.55", linewidths=2.5 if few else 0.8, zorder=1)
     )
-    order = np.argsort(depth)
+    if spins is not None:
+        _draw_spins(axes, places, radii, spins)
+    if not few:  # the few that are named must not be hidden
+        order = order[np.argsort(np.isin(order, named), kind="stable")]
     circles = [Circle(tuple(places[atom]), radii[atom]) for atom in order]
+    rims = np.where(np.isin(order, named) & (not few), 1.8, 0.5)
     shapes = PatchCollection(
-        circles, cmap="RdBu", norm=norm, edgecolors="0.2", linewidths=0.5, zorder=2
+        circles, cmap=COLOURS, norm=norm, edgecolors="0.1", linewidths=rims, zorder=2
     )
     shapes.set_array(values[order])
     axes.add_collection(shapes)
+
     low, high = extent.min(axis=0) - 0.7, extent.max(axis=0) + 0.7
     size = min(12, 52 / max((high - low) * [0.75, 1]))  # points; the panel is about 200 high
-    for atom in order if few and size > 4.5 else []:
-        colour = "white" if abs(norm(values[atom]) - 0.5) > 0.3 else "black"
-        axes.text(
-            *places[atom], system.name(atom), ha="center", va="center", color=colour, size=size
-        )
+    for atom in named:
+        if few and size >= _SMALLEST_TEXT:
+            colour = "white" if abs(norm(values[atom]) - 0.5) > 0.3 else "black"
+            axes.text(*places[atom], system.name(atom), color=colour, size=size, **_CENTRED)
+        else:
+            beside = places[atom] + radii[atom] * np.array([1, 0.7])
+            axes.text(*beside, system.name(atom), size=7, bbox=BACKING)
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
     axes.set_axis_off()
     return shapes
+
+
+def _draw_cell(axes: Any, vectors: Array) -> Array:
+    """Its vectors are (3, 2), as they are seen. Returns its corners (8, 2)."""
+    corners = np.array(list(itertools.product((0, 1), repeat=3)))
+    ends = corners @ vectors
+    edges = [
+        ends[[a, b]]
+        for a, b in itertools.combinations(range(8), 2)
+        if np.abs(corners[a] - corners[b]).sum() == 1
+    ]
+    axes.add_collection(
+        LineCollection(edges, colors="0.3", linewidths=0.7, linestyles="--", zorder=0, gid="cell")
+    )
+    return ends
+
+
+def _draw_spins(axes: Any, places: Array, radii: Array, spins: Array) -> None:
+    """An arrow through each atom with a fair part of the largest spin, up or down."""
+    shown = np.abs(spins) > max(_LEAST_ARROW, np.abs(spins).max() / 4)
+    if shown.any():
+        lengths = 5.5 * radii[shown] * np.sign(spins[shown])
+        in_angstrom = {"units": "xy", "scale_units": "xy", "scale": 1, "width": 0.11}
+        axes.quiver(
+            *places[shown].T, 0 * lengths, lengths, pivot="middle", gid="spins", **in_angstrom
+        )

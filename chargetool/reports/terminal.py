@@ -10,13 +10,13 @@ from rich.console import Console
 
 from chargetool.model.columns import column_of
 from chargetool.model.notes import Check
-from chargetool.model.result import Result, leaves
+from chargetool.model.result import Brief, Result, leaves
 from chargetool.reports.document import Document
 from chargetool.reports.table_layout import WIDTH
-from chargetool.reports.terminal_tables import cell, print_table, unit_of
+from chargetool.reports.terminal_atoms import atom_sheets, remarks_on_rows
+from chargetool.reports.terminal_tables import Numbers, print_sheet, sheets_of
 from chargetool.reports.text import printable
 
-_MANY_ATOMS = 40
 _COLUMN_OF_SUM = {"electrons": "population"}
 
 
@@ -31,10 +31,16 @@ class _Console(Console):
 
 
 def print_result(
-    result: Result, document: Document, stream: IO[str], energy_unit: str, verbose: bool
+    result: Result,
+    document: Document,
+    stream: IO[str],
+    energy_unit: str,
+    verbose: bool,
+    every_atom: bool,
 ) -> None:
     """Colour only on a terminal and without NO_COLOR; users' text is never markup."""
     console = _Console(file=stream, width=WIDTH, markup=False, highlight=False, emoji=False)
+    brief, numbers = Brief() if verbose else result.brief, Numbers(energy_unit, result.decimals)
     subject = f" of {', '.join(result.inputs)}" if result.inputs else ""
     console.paragraph(f"{result.title or result.method}{subject}", "bold")
     if result.description:
@@ -42,39 +48,45 @@ def print_result(
     if verbose:
         settings = (f"{name}={_setting(value)}" for name, value in document["settings"].items())
         console.paragraph("Settings: " + "  ".join(settings), "dim")
-    for name in result.tables:
-        if name != "sites" and (name != "elements" or len(result.system) > _MANY_ATOMS):
-            print_table(console, name, document, energy_unit)
+
+    for sheet in atom_sheets(result, brief.hidden, every_atom):
+        print_sheet(console, sheet, document, numbers)
+    if not every_atom and (on_rows := list(remarks_on_rows(result, brief.hidden))):
+        console.paragraph(" ".join(on_rows))
+    for table in result.tables:
+        if table not in ("atoms", "sites", "elements"):  # those are the rows above
+            for sheet in sheets_of(table, document, brief.hidden):
+                print_sheet(console, sheet, document, numbers)
+
     console.print()
-    _print_summary(console, result, document, energy_unit)
+    _print_summary(console, result, document, numbers, brief.hidden)
     _print_checks(console, result.checks, verbose)
-    for remark in result.remarks:
+    for remark in result.remarks if brief.remarks is None else brief.remarks:
         console.paragraph(f"Note: {remark}")
     for reference in result.references if verbose else ():
         console.paragraph(f"Cite: {reference}")
 
 
-def _print_summary(console: _Console, result: Result, document: Document, energy_unit: str) -> None:
+def _print_summary(
+    console: _Console, result: Result, document: Document, numbers: Numbers, hidden: frozenset[str]
+) -> None:
     """What neither a table's totals nor a check shows."""
     shown = {*result.tables["atoms"], *(check.name for check in result.checks)}
     lines = {}
     for name, value in leaves(document["summary"]):
         column = column_of(name)
         summed = _COLUMN_OF_SUM.get(name, name) in shown and (column.additive or not column.unit)
-        if summed or value == []:
+        if summed or name in hidden or value == []:
             continue
         items = value if isinstance(value, list) else [value]
         decimals = 6 if column.unit == "hartree" else column.decimals
-        numbers = "  ".join(cell(name, item, energy_unit, decimals) for item in items)
-        lines[printable(name.replace("_", " ").replace(".", " ", 1))] = (
-            numbers,
-            unit_of(name, energy_unit),
-        )
-    for label, (numbers, unit) in lines.items():
+        label = printable(name.replace("_", " ").replace(".", " ", 1))
+        lines[label] = "  ".join(numbers.text(name, x, decimals) for x in items), numbers.unit(name)
+    for label, (text, unit) in lines.items():
         width = max(
-            len(each) for each, _ in lines.values() if " " not in each.strip() or each == numbers
+            len(each) for each, _ in lines.values() if " " not in each.strip() or each == text
         )
-        console.print(f"  {label:{max(map(len, lines))}}  {numbers:>{width}} {unit}".rstrip())
+        console.print(f"  {label:{max(map(len, lines))}}  {text:>{width}} {unit}".rstrip())
     if lines:
         console.print()
 

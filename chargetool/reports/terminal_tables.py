@@ -1,56 +1,91 @@
-"""A result's tables in 80 columns. Decimals and minor columns give way; no number is cut."""
+"""A result's tables as text. Decimals and minor columns give way where room is short."""
 
 from __future__ import annotations
 
+import math
 import textwrap
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
 from rich.console import Console
 
 from chargetool.model.columns import column_of
 from chargetool.model.orbitals import SHELL_LETTERS
 from chargetool.model.result import leaves
+from chargetool.reports.atom_rows import Uneven
 from chargetool.reports.document import Document, is_energy
 from chargetool.reports.table_layout import WIDTH, Cells, print_columns, total_width
 from chargetool.reports.text import printable, ranges
 from chargetool.units import PER_HARTREE, SPELLED
 
 
-def unit_of(name: str, energy_unit: str) -> str:
-    return SPELLED.get(energy_unit, energy_unit) if is_energy(name) else column_of(name).unit
+@dataclass(frozen=True)
+class Sheet:
+    """One table, before its numbers are written. A row need not have every column."""
+
+    title: str  # printed if it is not "atoms", or has units or notes to carry
+    names: list[str]
+    rows: list[Document]
+    totals: Document = field(default_factory=dict)
+    headings: dict[str, str] = field(default_factory=dict)  # in place of the columns' own
+    notes: tuple[str, ...] = ()
 
 
-def cell(name: str, value: Any, energy_unit: str, decimals: int | None) -> str:
-    if not isinstance(value, float):
-        return printable(str(value))
-    value *= PER_HARTREE[energy_unit] if is_energy(name) else 1
-    return f"{value:g}" if decimals is None else f"{round(value, decimals) + 0.0:.{decimals}f}"
+@dataclass(frozen=True)
+class Numbers:
+    """How numbers are written."""
+
+    energy_unit: str
+    decimals: int  # of electrons: those that the scheme can vouch for
+
+    def unit(self, name: str) -> str:
+        spelled = SPELLED.get(self.energy_unit, self.energy_unit)
+        return spelled if is_energy(name) else column_of(name).unit
+
+    def text(self, name: str, value: Any, decimals: int | None) -> str:
+        if not isinstance(value, float):
+            return printable(str(value))
+        if math.isnan(value):
+            return ""
+        value *= PER_HARTREE[self.energy_unit] if is_energy(name) else 1
+        if decimals is None:
+            return f"{value:g}"
+        decimals = min(decimals, self.decimals) if column_of(name).in_electrons else decimals
+        return f"{round(value, decimals) + 0.0:.{decimals}f}"
 
 
-def print_table(console: Console, table: str, document: Document, energy_unit: str) -> None:
+def sheets_of(table: str, document: Document, hidden: frozenset[str]) -> Iterator[Sheet]:
+    """For any table but the atoms'."""
     rows = [dict(leaves(row)) for row in document[table]]
     shown = [row for row in rows if _worth_showing(row)]
-    names = [
-        name for name in dict.fromkeys(key for row in shown for key in row) if name != "position"
-    ]
-    differences = [name for name in names if name.startswith("difference.")]
-    parts = {table.replace("_", " "): [name for name in names if name not in differences]}
-    if differences:
-        keys = [name for name in names if name == "index" or column_of(name).key]
-        parts[f"{table}: differences from the reference"] = keys + differences
-    for title, own in parts.items():
-        units = {name.partition(".")[0]: unit_of(name, energy_unit) for name in own}
-        notes = [f"{name.replace('_', ' ')} in {unit}" for name, unit in units.items() if unit]
-        if len(shown) < len(rows):
-            notes.append(f"weak ones, {len(rows) - len(shown)} here, are in JSON and CSV")
-        console.print()
-        if title != "atoms" or notes:
-            text = title.capitalize() + (f" ({', '.join(notes)})" if notes else "")
-            console.print(textwrap.fill(printable(text), WIDTH), style="bold")
-        if shown:
-            print_columns(console, _fitted(table, own, shown, document, energy_unit))
+    weak = len(rows) - len(shown)
+    notes = (f"weak ones, {weak} here, are in JSON and CSV",) if weak else ()
+    names = [name for name in dict.fromkeys(key for r in shown for key in r) if name not in hidden]
+    keys = [name for name in names if column_of(name).key]
+    for part, own in parts_of(names).items():
+        title = table.replace("_", " ") + (f": {part}" if part else "")
+        yield Sheet(title, keys + own if part else own, shown, notes=notes)
+
+
+def parts_of(names: list[str]) -> dict[str, list[str]]:
+    """The columns of a table, under "", and those that stand apart under their titles."""
+    parts: dict[str, list[str]] = {"": []}
+    for name in names:
+        parts.setdefault(column_of(name).apart, []).append(name)
+    return parts
+
+
+def print_sheet(console: Console, sheet: Sheet, document: Document, numbers: Numbers) -> None:
+    units = {name.partition(".")[0]: numbers.unit(name) for name in sheet.names}
+    notes = [f"{name.replace('_', ' ')} in {unit}" for name, unit in units.items() if unit]
+    notes += sheet.notes
+    console.print()
+    if sheet.title not in ("atoms", "sites") or notes:
+        text = sheet.title.capitalize() + (f" ({', '.join(notes)})" if notes else "")
+        console.print(textwrap.fill(printable(text), WIDTH), style="bold")
+    if sheet.rows:
+        print_columns(console, _fitted(sheet, document, numbers))
 
 
 def _worth_showing(row: Document) -> bool:
@@ -63,45 +98,38 @@ def _worth_showing(row: Document) -> bool:
     return not limits or any(limits)
 
 
-def _fitted(
-    table: str, names: list[str], rows: list[Document], document: Document, energy_unit: str
-) -> list[Cells]:
+def _fitted(sheet: Sheet, document: Document, numbers: Numbers) -> list[Cells]:
     """The fullest form that fits; failing that the fullest, to continue below."""
+    names = sheet.names
     major = [name for name in names if not column_of(name).minor or "charge" not in names]
     major = [name for name in major if name != "mean" or "spread" not in names]
-    forms = [(names, 4), (major, 4), (major, 3), (major, 2), (major, 1), (names, 4)]
+    fewest = 1 if any(map(is_energy, names)) else 2
+    forms = [(names, 4), *((major, decimals) for decimals in range(4, fewest - 1, -1)), (names, 4)]
     for chosen, decimals in forms:
-        columns = list(_columns(table, chosen, rows, document, energy_unit, decimals))
+        columns = list(_columns(sheet, chosen, document, numbers, decimals))
         if total_width(columns) <= WIDTH:
             break
     return columns
 
 
 def _columns(
-    table: str,
-    names: list[str],
-    rows: list[Document],
-    document: Document,
-    energy_unit: str,
-    most_decimals: int,
+    sheet: Sheet, names: list[str], document: Document, numbers: Numbers, most_decimals: int
 ) -> Iterator[Cells]:
     atoms = [f"{atom['symbol']}{atom['index']}" for atom in document["atoms"]]
-    totals = table == "atoms"
 
-    def numbers(name: str, heading: str, values: list[Any]) -> Cells:
+    def written(name: str, heading: str, values: list[Any], total: Any) -> Cells:
         column = column_of(name)
         decimals = most_decimals if column.yielding else column.decimals
-        body = [cell(name, value, energy_unit, decimals) for value in values]
-        summed = totals and column.additive and "" not in values
-        total = cell(name, float(np.sum(values)), energy_unit, decimals) if summed else ""
+        *body, total = (numbers.text(name, value, decimals) for value in (*values, total))
+        marks = ["*" * isinstance(value, Uneven) for value in values]
+        if any(marks):  # before the sign, which keeps the digits in line
+            body = [mark + text for mark, text in zip(marks, body)]
         return Cells(name, heading, body, total)
 
     for name in names:
-        values: list[Any] = [row.get(name, "") for row in rows]
-        heading = _heading(name)
-        if totals and name in ("index", "symbol"):
-            yield from [Cells("atom", "atom", atoms, "total")] * (name == "index")
-        elif name in ("atom", "atom_i", "atom_j") or (name in "ij" and table != "orbital_pairs"):
+        values: list[Any] = [row.get(name, "") for row in sheet.rows]
+        heading, total = sheet.headings.get(name) or heading_of(name), sheet.totals.get(name, "")
+        if name in ("atom", "atom_i", "atom_j") or (name in "ij" and "atom_i" not in sheet.names):
             yield Cells(name, heading, [atoms[value - 1] for value in values])
         elif name == "l":
             yield Cells(name, heading, [SHELL_LETTERS[value] for value in values])
@@ -113,9 +141,10 @@ def _columns(
             yield Cells(name, heading, [_largest_weights(value, labels) for value in values])
         elif isinstance(values[0], list):
             for axis, letter in enumerate("xyz"):
-                yield numbers(name, f"{heading} {letter}", [value[axis] for value in values])
+                along = [value[axis] for value in values]
+                yield written(name, f"{heading} {letter}", along, total and total[axis])
         else:
-            yield numbers(name, heading, values)
+            yield written(name, heading, values, total)
 
 
 def _weight_labels(rows: list[Document], atoms: list[str]) -> list[str]:
@@ -132,8 +161,8 @@ def _largest_weights(weights: list[float], labels: list[str]) -> str:
     return " ".join(f"{label} {weight:.3f}" for weight, label in ranked if abs(weight) >= 0.01)
 
 
-def _heading(name: str) -> str:
+def heading_of(name: str) -> str:
     group, _, member = name.partition(".")
-    if group == "charges":  # the user's own labels
+    if group in ("charges", "spins", "moments"):  # the user's own labels
         return printable(member)[-40:]
     return printable(column_of(name).heading or (member or name).replace("_", " "))

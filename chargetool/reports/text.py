@@ -14,6 +14,11 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
+def literal(text: str) -> str:
+    """For Matplotlib, which takes what stands between dollar signs for a formula."""
+    return printable(text).replace("$", r"\$")
+
+
 def as_word(text: str) -> str:
     """Letters, digits and underscores alone, for formats that have no quoting."""
     return re.sub(r"\W", "_", text, flags=re.ASCII)[:60] or "_"

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import chargetool
 from chargetool.cli import options
 from chargetool.cli.call import Call
+from chargetool.cli.main import SURVEY
 from chargetool.cli.method import MethodCommand, examples
 from chargetool.cli.outputs import Holds
 from chargetool.cli.values import Parsed
@@ -16,6 +17,7 @@ from chargetool.methods.table import SCHEMES
 
 if TYPE_CHECKING:
     from chargetool.methods.across.survey import Survey
+    from chargetool.model.result import Brief, Result
 
 
 def _methods(text: str) -> tuple[str, ...]:
@@ -25,10 +27,9 @@ def _methods(text: str) -> tuple[str, ...]:
     return names
 
 
-def _survey(call: Call) -> Survey:
+def _survey(call: Call, names: tuple[str, ...]) -> Survey:
     from chargetool.methods.across.survey import survey
 
-    names = call.settings.pop("methods") or ()
     call.open_setting("spin_density")
     found = survey(call.run(), names, call.settings)
     taken = {keyword for name in found.results for keyword in SCHEMES[name].keywords}
@@ -38,18 +39,18 @@ def _survey(call: Call) -> Survey:
     return found
 
 
-def compute(call: Call) -> chargetool.Result:
+def compute(call: Call) -> Result:
     from chargetool.methods.across.survey import Survey
     from chargetool.readers.results import is_result
 
-    fragments = call.settings.pop("fragments")
+    fragments, names = call.settings.pop("fragments"), call.settings.pop("methods") or ()
     saved = {path: chargetool.read_result(path) for path in call.inputs if is_result(path)}
     call.inputs = tuple(path for path in call.inputs if path not in saved)
     if call.inputs or not saved:
-        found = _survey(call)
+        found = _survey(call, names)
     else:
         found, reason = Survey(), "saved results are shown as they are"
-        call.ignore(reason, *call.settings)
+        call.ignore(reason, "methods", *call.settings)
         call.ignore_reading(reason)
     results = dict(found.results)
     # Saved results go by their methods if those differ, else by their files.
@@ -62,9 +63,32 @@ def compute(call: Call) -> chargetool.Result:
     combined.settings.update({"skipped": found.skipped} if found.skipped else {})
     return replace(
         combined,
-        warnings=(*combined.warnings, *found.reasons(failed=True)),
-        remarks=(*combined.remarks, *found.reasons(failed=False)),
+        warnings=(*combined.warnings, *found.reasons(found.failed)),
+        remarks=(*combined.remarks, *found.reasons(found.skipped.keys() - found.failed)),
+        brief=_brief(call, names, found, results),
     )
+
+
+def _brief(call: Call, names: tuple[str, ...], found: Survey, results: dict[str, Result]) -> Brief:
+    """With all schemes, VDD stands for plain Voronoi cells, and no mean is taken across them."""
+    from chargetool.methods.across.compare import remarks_on_charges
+    from chargetool.model.result import Brief
+
+    hidden = set()
+    if "all" in names and found.results:
+        hidden = {"mean", "spread", "largest_spread"}
+        shaped = call.is_typed("order") or call.is_typed("scheme")
+        sized = call.is_typed("radii") and call.settings["radii"] != SURVEY["radii"]
+        if "vdd" in found.results and not ("voronoi" in names or shaped or sized):
+            hidden |= {f"{group}.voronoi" for group in ("charges", "spins", "moments")}
+    shown = {name: result for name, result in results.items() if f"charges.{name}" not in hidden}
+    # A scheme that was named, or that something mendable stopped, keeps its reason.
+    unsuited = [name for name in found.skipped if name in found.unsuited and name not in names]
+    remarks = remarks_on_charges(shown)
+    remarks += found.reasons(found.skipped.keys() - found.failed - set(unsuited))
+    if unsuited:
+        remarks.append(f"Not for this input: {', '.join(unsuited)} (--verbose says why).")
+    return Brief(frozenset(hidden), tuple(remarks))
 
 
 command = MethodCommand(
@@ -86,10 +110,11 @@ command = MethodCommand(
     ],
     help="""The charges of several methods side by side.
 
-    INPUT is a run, or results saved as JSON, or both. A method that cannot run is named with the
-    reason. The spread is an atom's largest charge minus its smallest.
+    INPUT is a run, or results saved as JSON, or both. A method that cannot run is named, and the
+    others go on. The spread is an atom's largest charge minus its smallest.
 
-    `chargetool INPUT` is short for `chargetool compare INPUT --methods all --radii bragg`.""",
+    `chargetool INPUT` is short for `chargetool compare INPUT --methods all --radii bragg`. With
+    all, the table and the plot leave plain voronoi, the mean and the spread to --verbose.""",
     epilog=examples(
         "compare water.molden --radii bragg",
         "compare CHGCAR --methods bader,ddec6",

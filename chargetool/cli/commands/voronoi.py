@@ -27,8 +27,8 @@ command = MethodCommand(
     ],
     help="""Populations of fuzzy (Becke) or sharp Voronoi cells.
 
-    INPUT is a density grid, or a run that gives one. Without --radii the cells ignore atomic
-    size, so small atoms gain electrons.""",
+    INPUT is a density grid, or a run that gives one. Plain cells can reverse the chemical signs;
+    the charges that are published (VDD) are those of --deformation --scheme sharp.""",
     epilog=examples(
         "voronoi density.cube --radii bragg",
         "voronoi density.cube --spin-density spin.cube --valence Fe=16,O=6",

@@ -11,6 +11,7 @@ from chargetool.arrays import Array
 from chargetool.errors import InputError, OptionError
 from chargetool.methods.results import Fragments, element_table, make_result
 from chargetool.methods.sites import site_table, sites_of
+from chargetool.methods.table import METHODS
 from chargetool.model.notes import Notes
 from chargetool.model.result import Result, Table
 from chargetool.model.run import Run
@@ -67,12 +68,24 @@ def _joined_notes(results: Mapping[str, Result]) -> Notes:
             notes.warnings.append(f"The positions of {name} differ from the first result's.")
         notes.checks += [replace(check, name=f"{name} {check.name}") for check in result.checks]
     notes.warnings += _attributed({name: result.warnings for name, result in results.items()})
+    notes.remarks += remarks_on_charges(results)
+    notes.decimals = min(map(_decimals, results.values()))
+    return notes
+
+
+def remarks_on_charges(results: Mapping[str, Result]) -> list[str]:
+    """Under the names of the results that hold them."""
     on_charges = {
         name: tuple(text for text in result.remarks if text not in result.side_remarks)
         for name, result in results.items()
     }
-    notes.remarks += _attributed(on_charges)
-    return notes
+    return _attributed(on_charges)
+
+
+def _decimals(result: Result) -> int:
+    """A result that was read from a file knows only its method."""
+    method = METHODS.get(result.method)
+    return min(result.decimals, method.decimals) if method else result.decimals
 
 
 def _by_result(results: Mapping[str, Result], column: str) -> Table:

@@ -2,12 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from chargetool import setbacks
-from chargetool.errors import ChargetoolError, ConvergenceError, OptionError, explain
+from chargetool.errors import (
+    ChargetoolError,
+    ConvergenceError,
+    InputError,
+    OptionError,
+    UnsuitedError,
+    explain,
+)
 from chargetool.methods.table import METHODS, SCHEMES
 from chargetool.model.result import Result
 from chargetool.model.run import Run
@@ -21,12 +28,13 @@ class Survey:
     results: dict[str, Result] = field(default_factory=dict)
     skipped: dict[str, str] = field(default_factory=dict)  # the reason, by method
     failed: set[str] = field(default_factory=set)  # those of them that should have worked
+    unsuited: set[str] = field(default_factory=set)  # and those that do not apply to such a run
 
-    def reasons(self, failed: bool | None = None) -> list[str]:
-        """Each once, after the methods that it stopped."""
+    def reasons(self, among: Collection[str]) -> list[str]:
+        """Those of these methods: each reason once, after the methods that it stopped."""
         names: dict[str, list[str]] = {}
         for name, reason in self.skipped.items():
-            if failed in (None, name in self.failed):
+            if name in among:
                 names.setdefault(reason, []).append(name)
         return [f"No {', '.join(own)}: {reason}" for reason, own in names.items()]
 
@@ -50,7 +58,7 @@ def survey(run: Run, names: Sequence[str], settings: Mapping[str, Any]) -> Surve
             try:
                 with stage(f"{name} ({number} of {len(chosen)})"):
                     result = scheme.method.function(run, **taken, **scheme.fixed)
-                _ = result.charges  # raises if the valences are unknown
+                _require_charges(result)
             except OptionError:
                 raise
             except Exception as error:
@@ -60,8 +68,16 @@ def survey(run: Run, names: Sequence[str], settings: Mapping[str, Any]) -> Surve
                     setbacks.record(setbacks.CIRCUMSTANCE)
                 if not ours or isinstance(error, ConvergenceError):
                     found.failed.add(name)
+                if isinstance(error, UnsuitedError):
+                    found.unsuited.add(name)
             else:
                 found.results[name] = result
     if not found.results:
-        raise ChargetoolError("no method gives charges", " ".join(found.reasons()), run.name)
+        reasons = found.reasons(found.skipped.keys() - found.unsuited or chosen)
+        raise ChargetoolError("no method gives charges", " ".join(reasons), run.name)
     return found
+
+
+def _require_charges(result: Result) -> None:
+    if "charge" not in result.tables["atoms"]:
+        raise InputError("the valences are not known", "Give the core charges with --valence.")

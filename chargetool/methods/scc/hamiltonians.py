@@ -100,6 +100,7 @@ def _hueckel(system: System, notes: Notes) -> TwoCentreModel:
     notes.settings["model"] = hueckel.TABLES.name
     notes.papers.append("Hoffmann, J. Chem. Phys. 39, 1397 (1963)")
     notes.treatment.append("an estimate from extended Hueckel theory")
+    notes.decimals = 2
     notes.remarks.append(
         "These charges are an estimate: dipoles from them can be off by half, or in sign where "
         "they are small. The energy has no repulsion. For more, give DFTB tables with --skf."

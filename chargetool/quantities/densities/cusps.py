@@ -189,6 +189,7 @@ def _with_all_electrons(grid: Grid, atoms: Array) -> Grid:
 
 def _describe(grid: Grid, sum_is_exact: bool) -> None:
     grid.notes.settings["cusps"] = "corrected"
+    grid.notes.decimals = 2
     grid.notes.warnings.append(
         "This is an all-electron density. A uniform grid misses its cusps, so they were replaced "
         "by the free atoms': good to about 0.01 e, but 0.05 with a minimal basis or a "

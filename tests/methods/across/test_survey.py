@@ -140,3 +140,31 @@ def test_a_magnet_has_each_schemes_spins(run, key, tmp_path):
 
 def test_vdd_is_a_column_and_no_command():
     assert "voronoi --deformation --scheme sharp" in refusal_of("vdd", SMALL, status=2)
+
+
+def headings(*arguments):
+    lines = invoke(SMALL, *arguments)[1].splitlines()
+    return {word for line in lines if line.startswith(("atom ", "site ")) for word in line.split()}
+
+
+@pytest.mark.slow
+def test_the_table_of_all_schemes_leaves_plain_cells_and_means_to_those_who_ask():
+    minor = {"voronoi", "spread"}
+    assert "vdd" in headings() and not {"mean", *minor} & headings()
+    assert minor <= headings("--verbose") & headings("--methods", "voronoi,vdd")
+    assert "voronoi" in headings("--methods", "all,voronoi") & headings("--radii", "covalent")
+    assert "deformation" not in invoke(SMALL)[1]
+    assert "--deformation" in invoke(SMALL, "--methods", "all,voronoi")[1]
+    columns = invoke(SMALL, "--format", "csv")[1].splitlines()[0].split(",")
+    assert {"charges_voronoi", "charges_vdd", "mean", "spread"} <= set(columns)
+
+
+def test_what_does_not_apply_takes_a_line_but_damage_keeps_its_reason(tmp_path):
+    run = shutil.copytree(SAMPLES / "qe-nio" / "nio.save", tmp_path / "nio.save")
+    (run / "charge-density.dat").unlink()
+    brief = "Not for this input: voronoi, esp (--verbose says why)."
+    assert brief in invoke("compare", run)[1]
+    assert "No voronoi" in invoke("compare", run, "--verbose")[1]
+    assert "No voronoi" in invoke(run, "--methods", "lowdin,voronoi")[1]
+    (run / "charge-density.dat").write_bytes(b"cut short")
+    assert "No voronoi" in invoke("compare", run)[1]
