@@ -68,10 +68,11 @@ def test_python_examples(block, checkout, capsys):
     assert capsys.readouterr().out
 
 
-def test_the_readme_shows_real_output(checkout):
+@pytest.mark.parametrize("example", [0, 1])
+def test_the_readme_shows_real_output(example, checkout):
     text = (ROOT / "README.md").read_text()
-    (call,) = commands(re.search(r"```sh\n(.*?)```", text, re.S)[1])
-    assert re.search(r"```text\n(.*?)```", text, re.S)[1].split() == invoke(*call)[1].split()
+    call, shown = re.findall(r"```sh\n([^`]*)```\n\n```text\n([^`]*)```", text)[example]
+    assert shown.split() == invoke(*commands(call)[0])[1].split()
 
 
 def test_links_lead_somewhere():
