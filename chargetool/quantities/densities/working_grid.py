@@ -18,26 +18,27 @@ from chargetool.quantities.crystal_symmetry import crystal_symmetry
 
 # The spacings to try, in bohr. The first also bounds a coarser input: 0.4 costs DDEC6 0.06 e.
 _SPACINGS = (0.3, 0.27, 0.24, 0.22, 0.2, 0.18, 0.16, 0.14, 0.12, 0.1)
-_MOST_LOST = 0.03  # e/bohr^3 at any point, with the waves that a coarser grid cannot hold
+# The most that the waves which a coarser grid cannot hold may add up to at any point, in e/bohr^3.
+_MOST_LOST = 0.03
 # A core beyond 1s must be sampled too, however soft the density: 0.3 costs 0.007 e in MgO.
 _LIGHT_CORE, _COARSEST_WITH_CORES = 2.5, 0.2  # electrons, bohr
 _WORTHWHILE = 0.9  # new points along an axis over the old; with more, nothing is resampled
+_ROUNDING = 1.01  # a step may exceed the coarsest by this factor
 _PADDING = 4  # planes of zeros on each side, so that an isolated box can be taken as periodic
-_LONGEST_SCREW = 6  # translations in a period
+_LONGEST_SCREW = 6  # a screw axis moves by a sixth of a lattice vector at least
 _WHOLE = 0.02  # how near to a whole number of steps a translation must be
 
 
 def working_layout(given: GridLayout, density: Array, system: System) -> GridLayout:
     """For a density on the given points. It is `given` itself if that serves."""
     old, lengths = np.array(given.shape), np.linalg.norm(given.steps, axis=1)
-    spacing = _sufficient_spacing(given, density, system)
-    too_coarse = lengths > 1.01 * _SPACINGS[0]
-    changed = too_coarse | (lengths < _WORTHWHILE * spacing)
-    spacings = np.where(changed, np.where(too_coarse, _SPACINGS[0], spacing), lengths)
+    coarsest = _coarsest_spacing(system)
+    sufficient = _sufficient_spacing(given, density, system, coarsest)
+    spacings = np.array([_new_spacing(step, sufficient, coarsest) for step in lengths])
     if given.periodic:
         periods, padding = _periods(given, system), 0
     else:
-        periods, padding = np.ones(3, int), _PADDING * changed.any()
+        periods, padding = np.ones(3, int), _PADDING * (spacings != lengths).any()
     padded = old + 2 * padding
     counts = periods * np.ceil(padded * lengths / spacings / periods - 1e-6).astype(int)
     if not padding and (counts == old).all():
@@ -57,16 +58,28 @@ def resampled(field: Array, given: GridLayout, working: GridLayout) -> Array:
     return fourier_resampled(field if given.periodic else np.pad(field, _PADDING), working.shape)
 
 
-def _sufficient_spacing(layout: GridLayout, density: Array, system: System) -> float:
-    """The coarsest spacing that loses little of the density; 0 if none is known to."""
+def _new_spacing(step: float, sufficient: float | None, coarsest: float) -> float:
+    """Along one axis. It is the given step unless that is too coarse, or much finer than needed."""
+    if step > _ROUNDING * coarsest:
+        return coarsest
+    return sufficient if sufficient and step < _WORTHWHILE * sufficient else step
+
+
+def _coarsest_spacing(system: System) -> float:
     has_cores = (system.nuclear_charges - system.valence > _LIGHT_CORE).any()
-    coarsest = _COARSEST_WITH_CORES if has_cores else _SPACINGS[0]
+    return _COARSEST_WITH_CORES if has_cores else _SPACINGS[0]
+
+
+def _sufficient_spacing(
+    layout: GridLayout, density: Array, system: System, coarsest: float
+) -> float | None:
+    """The coarsest spacing that loses little of the density, if any does."""
     lines = [_lines_through_nuclei(layout, density, system, axis) for axis in range(3)]
     steps = np.linalg.norm(layout.steps, axis=1)
     for spacing in (each for each in _SPACINGS if each <= coarsest):
         if max(_lost(values, step, spacing) for values, step in zip(lines, steps)) <= _MOST_LOST:
             return spacing
-    return 0.0
+    return None
 
 
 def _lines_through_nuclei(layout: GridLayout, density: Array, system: System, axis: int) -> Array:
@@ -86,7 +99,8 @@ def _periods(layout: GridLayout, system: System) -> Array:
     """(3,): what the number of points along each axis must be a multiple of.
 
     The grid is to have all pure translations of the crystal, and whichever screws and glides the
-    given one has.
+    given one has. Three cells of rutile in a row repeat after a third of the row, and its screw
+    axis moves by half a cell: so the number along the row is a multiple of 6.
     """
     symmetry, shape = crystal_symmetry(system), np.array(layout.shape)
     pure = (symmetry.rotations == np.eye(3)).all(axis=(1, 2))
@@ -97,9 +111,10 @@ def _periods(layout: GridLayout, system: System) -> Array:
     steps = shape * (symmetry.translations + symmetry.rotations @ origin - origin)
     on_points = (np.abs(steps - np.rint(steps)) < _WHOLE).all(axis=1)
     of_others = _least_multiple(np.rint(steps[on_points]), shape)
-    # A mirror may pass through any point, and keeping that one would keep the whole given grid.
-    simple = of_others <= _LONGEST_SCREW * of_pure
-    return np.where(simple & (shape % of_pure == 0), np.lcm(of_pure, of_others), of_pure)
+    # A longer period than any screw's comes from a mirror that happens to pass through a given
+    # point. Keeping that would mean keeping the whole given grid.
+    is_screw = of_others <= _LONGEST_SCREW * of_pure
+    return np.where(is_screw & (shape % of_pure == 0), np.lcm(of_pure, of_others), of_pure)
 
 
 def _least_multiple(numerators: Array, denominators: Array) -> Array:

@@ -84,3 +84,10 @@ def test_pairs_that_do_not_fit_in_memory_change_no_digit(name, monkeypatch):
     kept = ct.to_dict(SCHEMES[name](run))["atoms"]
     monkeypatch.setattr(pairs, "_MOST_KEPT", 0)
     assert ct.to_dict(SCHEMES[name](run))["atoms"] == kept
+
+
+@pytest.mark.parametrize(("number", "points"), [(12, 30), (4, 24)])
+def test_a_coarse_input_is_refined_for_a_core_beyond_1s(number, points):
+    cell, places = 6 * np.eye(3), np.zeros((1, 3))
+    run = grid_run([number], places, [2], cell, model_density(places, [2], cell, (24,) * 3))
+    assert ct.hirshfeld(run).settings["grid"] == [points] * 3  # 0.2 bohr, or the given 0.25
