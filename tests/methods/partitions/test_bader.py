@@ -227,3 +227,18 @@ def test_the_basin_sum_fails_where_rays_end_too_soon(tmp_path, monkeypatch):
 def test_the_refinement_may_be_any_whole_number(refine):
     expected = ct.bader(water_crystal(), refine=1).charges
     assert ct.bader(water_crystal(), refine=refine).charges == pytest.approx(expected)
+
+
+def test_only_the_coarse_axes_of_an_uneven_grid_are_refined():
+    even = crystal()
+    uneven = crystal(model_density(PLACES, [3.0, 2, 1], CELL, (64, 60, 20)))
+    assert (uneven.settings["refine"], uneven.settings["refine_by_axis"]) == (3, [1, 1, 3])
+    assert "refine_by_axis" not in even.settings
+    assert uneven.charges == pytest.approx(even.charges, abs=0.003)
+
+
+def test_a_hexagonal_grids_spacing_is_not_that_of_its_planes_alone():
+    cell = np.array([[6, 0, 0], [-3, 27**0.5, 0], [0, 0, 6]])
+    coarse = crystal(model_density(PLACES, [3.0, 2, 1], cell, (60, 60, 15)), cell=cell)
+    assert coarse.settings["refine_by_axis"] == [1, 1, 4]
+    assert any("step of 0.40 bohr is too coarse" in text for text in coarse.warnings)

@@ -40,6 +40,8 @@ from chargetool.quantities.densities.on_grid import GridDensity, arrays_of
 from chargetool.quantities.densities.samples import Fields
 
 _WANTED_SPACING, _COARSE = 0.11, 0.125  # bohr
+_COARSEST_INPUT = 0.35  # bohr; interpolation cannot restore a bond's density from less
+_ROUNDING = 1e-6
 _BYTES_PER_POINT = 9  # of the refined grid: its height, its count, and what refining needs
 _BYTES_IN_ONE_PUSH = 2e9  # of further fields; with more, they take turns
 _FLOOR = 1e-4  # e/bohr^3, under the logarithm
@@ -62,9 +64,10 @@ class GridBasins(Solution):
         refine: int | None,
     ) -> None:
         grid, self._density = density.grid, density
-        self._factor = factor = int(refine or 0) or _refinement(grid)
-        shape = tuple(factor * size for size in grid.values.shape)
-        self._layout = replace(grid.layout, shape=shape, steps=grid.steps / factor)
+        self._factors = factors = np.full(3, int(refine)) if refine else _refinement(grid.steps)
+        self._factor = int(factors.max())
+        shape = tuple((factors * grid.values.shape).tolist())
+        self._layout = replace(grid.layout, shape=shape, steps=grid.steps / factors[:, None])
         components = (grid.values, *grid.spin)
         # Single precision halves the memory, and costs 1e-7 of a population.
         self._require_room(len(components) + 1, np.float32)
@@ -82,7 +85,7 @@ class GridBasins(Solution):
         owners = self._owners(ends)
         *self._populations, self._volumes = self._by_atom(owners, sums)
         self._warn_of_maxima(owners, self._heights[tuple(ends.T)], sums[0], notes)
-        _describe(grid, reference, factor, notes)
+        _describe(grid, reference, factors, notes)
 
     def populations(self) -> Array:
         return np.array(self._populations)
@@ -114,22 +117,25 @@ class GridBasins(Solution):
 
     def _finer(self, field: Array, kind: type) -> Array:
         """A new array on the refined grid, with the field's sum."""
-        factor, periodic = self._factor, self._layout.periodic
-        if factor == 1:
+        if self._factor == 1:
             return np.array(field, kind, order="C")
         if self._density.band_limited:
-            matrices = [fourier_matrix(size, factor * size) for size in field.shape]
-        else:
-            matrices = [refining_matrix(n, factor, periodic, keep_sum=True) for n in field.shape]
-        return by_planes(field, matrices, kind)
+            return by_planes(
+                field, list(map(fourier_matrix, field.shape, self._layout.shape)), kind
+            )
+        return by_planes(field, self._refining_matrices(keep_sum=True), kind)
+
+    def _refining_matrices(self, keep_sum: bool) -> list[Array]:
+        axes = zip(self._density.grid.values.shape, self._factors.tolist())
+        return [refining_matrix(n, factor, self._layout.periodic, keep_sum) for n, factor in axes]
 
     def _refined_reference(self, reference: Reference) -> Array:
         """The heights that are climbed. Cores are so steep that their logarithm is interpolated."""
-        values, factor, periodic = reference.values, self._factor, self._layout.periodic
-        if factor == 1 or (self._density.band_limited and values is self._density.grid.values):
+        values, density = reference.values, self._density
+        if self._factor == 1 or (density.band_limited and values is density.grid.values):
             heights = self._finer(values, np.float32)
         else:
-            matrices = [refining_matrix(n, factor, periodic, keep_sum=False) for n in values.shape]
+            matrices = self._refining_matrices(keep_sum=False)
             logarithm = np.log(np.maximum(values, 0) + _FLOOR)
             heights = by_planes(logarithm, matrices, np.float32, lambda x: np.exp(x) - _FLOOR)
         for add in reference.additions:
@@ -170,25 +176,41 @@ class GridBasins(Solution):
         warn_of_missing_maxima(system, peaked, notes)
 
 
-def _spacing(grid: Grid) -> float:
-    """The distance to a point's sixth nearest neighbour, which no choice of axes changes."""
-    offsets, _ = facets(grid.steps)
-    return float(np.sort(np.linalg.norm(offsets @ grid.steps, axis=1))[5])
+def _spacing(steps: Array) -> float:
+    """The longest of three shortest steps that span space, which no choice of axes changes."""
+    offsets, _ = facets(steps)
+    lengths = np.linalg.norm(offsets @ steps, axis=1)
+    return float(min(r for r in lengths if np.linalg.matrix_rank(offsets[lengths <= r]) == 3))
 
 
-def _refinement(grid: Grid) -> int:
-    """The factor that reaches the wanted spacing, however many points that makes."""
-    return math.ceil(_spacing(grid) / _WANTED_SPACING - 1e-6)
+def _refinement(steps: Array) -> Array:
+    """(3,): the factors that reach the wanted spacing, however many points that makes.
+
+    They are one number, but for an axis whose step is already much shorter than the others'.
+    """
+    factor = math.ceil(_spacing(steps) / _WANTED_SPACING - _ROUNDING)
+    reached = _spacing(steps) / factor
+    by_axis = np.ceil(np.linalg.norm(steps, axis=1) / reached - _ROUNDING).clip(1, factor)
+    suffices = _spacing(steps / by_axis[:, None]) <= reached + _ROUNDING  # not in every skew cell
+    return by_axis.astype(int) if suffices else np.full(3, factor)
 
 
-def _describe(grid: Grid, reference: Reference, factor: int, notes: Notes) -> None:
+def _describe(grid: Grid, reference: Reference, factors: Array, notes: Notes) -> None:
+    factor = int(factors.max())
     notes.settings |= {"reference": reference.name, "refine": factor}
+    if factors.min() < factor:
+        notes.settings["refine_by_axis"] = factors.tolist()
     notes.papers.append("Yu and Trinkle, J. Chem. Phys. 134, 064111 (2011)")
     notes.treatment.append(reference.words + (f", refined {factor} times" if factor > 1 else ""))
-    if (used := _spacing(grid) / factor) > _COARSE:
+    if (given := _spacing(grid.steps)) > _COARSEST_INPUT:
+        notes.warnings.append(
+            f"The input's step of {given:.2f} bohr is too coarse for basins, however it is "
+            "refined: covalent bonds can be off by 0.3 e. Write a grid of 0.2 bohr or finer."
+        )
+    elif (used := _spacing(grid.steps / factors[:, None])) > _COARSE:
         notes.warnings.append(
             f"A grid of {used:.2f} bohr is too coarse: covalent bonds can be "
-            f"off by 0.03 to 0.1 e. Give --refine {_refinement(grid)}."
+            f"off by 0.03 to 0.1 e. Give --refine {_refinement(grid.steps).max()}."
         )
     elif reference.good_to:
         notes.remarks.append(f"These basins are good to about {reference.good_to} e.")
