@@ -28,8 +28,9 @@ from chargetool.quantities.densities.options import DensityOptions
 from chargetool.quantities.densities.paired import FADED
 
 _LEAST_SHARE = 1e-6  # of an ion in a pro-atom; far below what the iteration settles to
-_ROUGH = 0.01  # e
-_METAL_ANION = -0.5  # e
+_ROUGH = 0.01  # e; the tolerance of a first iteration, which only sets the anions' reach
+# The charge below which a metal is warned of: in a crystal, and in a molecule such as CsAu.
+_METAL_ANION, _LONE_METAL_ANION = -0.5, -1.05
 # With the metalloids, whose anions are those of Zintl phases.
 _NONMETALS = (*NOBLE_GASES, 1, 5, 6, 7, 8, 9, 14, 15, 16, 17, 32, 33, 34, 35, 51, 52, 53, 85)
 
@@ -119,12 +120,14 @@ def _reach_of_ions(system: System, charges: Array, neutral: Array) -> Array:
 
 
 def _warn_if_ill_defined(system: System, charges: Array, notes: Notes) -> None:
-    """No free anion of a metal is bound. Its pro-atom is so diffuse that it feeds on itself."""
+    """A metal's anion is diffuse, and unbound beyond -1: its pro-atom feeds on itself."""
     metal = ~np.isin(system.numbers, _NONMETALS) & ~system.ghosts
-    if len(anions := np.flatnonzero(metal & (charges < _METAL_ANION))):
+    limit = _LONE_METAL_ANION if system.cell is None else _METAL_ANION
+    if len(anions := np.flatnonzero(metal & (charges < limit))):
         notes.warnings.append(
-            f"Iterative charges are ill defined in metals: {system.names(anions)} came out as "
-            f"anions, down to {charges[anions].min():.2f}, and such free ions are a convention. "
+            f"Iterative charges are ill defined in metals: {system.names(anions)} came out "
+            f"negative, down to {charges[anions].min():.2f}, and a metal's free anion is diffuse "
+            "or unbound. "
             "Use `ddec6` or `bader`."
         )
     if len(clipped := np.flatnonzero(charges < free_atoms.MOST_NEGATIVE)):
