@@ -57,9 +57,10 @@ def write_rows(stream: IO[str], columns: list[str], rows: Iterable[Document]) ->
 
 def to_csv(document: Document, tables: list[str], table: str, energy_unit: str) -> str:
     if table not in (*tables, "summary"):
+        why = "Only a crystal's charges have sites. " * (table == "sites")
         raise OptionError(
             f"this result has no table {table!r}",
-            f"Choose from {', '.join(tables)}, summary.",
+            f"{why}Choose from {', '.join(tables)}, summary.",
         )
     found = [document[table]] if table == "summary" else document[table]
     rows = [flat_row(row, energy_unit) for row in found]

@@ -129,7 +129,7 @@ class RayBasins(Solution):
         reached = np.concatenate([pieces.maximum for pieces in self._groups])
         warn_of_stray_electrons(float(electrons[~np.any(near, axis=1).take(reached)].sum()), notes)
         peaked = np.isin(np.arange(len(system)), self._real[near.any(axis=0)])
-        warn_of_missing_maxima(system, peaked, notes)
+        warn_of_missing_maxima(system, peaked, "Use a basis with tighter functions.", notes)
 
 
 def _missing_cores(density: MolecularDensity, notes: Notes) -> list[Core]:

@@ -21,11 +21,10 @@ def warn_of_stray_electrons(electrons: float, notes: Notes) -> None:
         )
 
 
-def warn_of_missing_maxima(system: System, peaked: Array, notes: Notes) -> None:
+def warn_of_missing_maxima(system: System, peaked: Array, remedy: str, notes: Notes) -> None:
     """`peaked` says of each atom whether it has a maximum near its nucleus."""
     if len(flat := np.flatnonzero(~peaked & ~system.ghosts)):
         names = system.names(flat)
         notes.warnings.append(
-            f"The reference has no maximum at {names}, so the charges there are wrong. Use an "
-            "all-electron reference, a finer grid, or harder pseudopotentials."
+            f"The reference has no maximum at {names}, so the charges there are wrong. {remedy}"
         )

@@ -173,7 +173,8 @@ class GridBasins(Solution):
         real, near = heights[owners.maximum] > _NOISE, owners.distance < _NEAR_NUCLEUS
         warn_of_stray_electrons(electrons[owners.maximum] * owners.share @ (real & ~near), notes)
         peaked = np.isin(np.arange(len(system)), owners.atom[real & near])
-        warn_of_missing_maxima(system, peaked, notes)
+        remedy = "Use an all-electron reference, a finer grid, or harder pseudopotentials."
+        warn_of_missing_maxima(system, peaked, remedy, notes)
 
 
 def _spacing(steps: Array) -> float:
