@@ -40,7 +40,7 @@ def crystal_symmetry(system: System) -> CrystalSymmetry:
 
 
 def _surroundings(system: System) -> Array:
-    """(atoms,) labels that differ only between atoms which cannot be equal.
+    """Only for speed: (atoms,) labels that differ only between atoms which cannot be equal.
 
     spglib tries to move an atom of the rarest kind onto each other one. Telling it the few atoms
     around a vacancy spares it thousands of trials that each fail late. The measure is the sum of

@@ -24,8 +24,8 @@ _DEGREE = 6  # of the polynomial, along each axis
 _CELLS = 8  # of the fine mesh, along a brick's edge; a power of 2
 _FLOOR = 1e-11  # e/bohr^3, under the logarithm
 _LEAST_SLOPE = 0.3  # of the logarithm, per bohr; it keeps the measure of error finite at a saddle
-# However little a brick holds, its paths must not go astray: the most error in the logarithm,
-# and the density below which even that is not asked.
+# However little a brick holds, its paths must not go astray. So the error of the logarithm stays
+# below _MOST_ERROR + _EMPTY / density, which is no limit where the density is far below _EMPTY.
 _MOST_ERROR, _EMPTY = 0.1, 1e-7
 _READ_AT_ONCE = 10_000  # points, which stay in the cache
 

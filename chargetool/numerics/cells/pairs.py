@@ -28,7 +28,8 @@ T = TypeVar("T")
 _SMALL, _LARGEST_BLOCK = 500_000, 8_000_000  # pairs
 _FEWEST_BLOCKS = 8  # to keep threads busy
 _MOST_KEPT, _KEPT_SHARE = 4e9, 1 / 3  # bytes, and of the memory that is available
-_BYTES_KEPT, _BYTES_LISTING, _BYTES_IN_TABLES = 8, 40, 60  # for a pair; and for a bin
+_BYTES_KEPT, _BYTES_LISTING = 8, 40  # for a pair: once it is stored, and while it is found
+_BYTES_IN_TABLES = 60  # for each radial bin of each atom
 
 
 @dataclass(frozen=True, eq=False)

@@ -37,8 +37,9 @@ _BRACKET = 8.0
 # A scan ends where the rest of its ray holds this many. These errors add up.
 _BEYOND_SCAN = 0.2
 _SCAN_HASTE = 2.0  # a scan's paths take longer steps; only bisection needs a surface exactly
-# The table's tolerance, in ours: its measure overstates the loss. This costs up to 0.001 e.
-_TABLE = 7.0
+# The table's tolerance is this many times the rays', since its measure of error overstates the
+# loss. Charges then lie within 0.001 e of those from paths in the exact density.
+_TABLE_SLACK = 7.0
 _ATOMS_AT_ONCE = 24
 
 
@@ -61,7 +62,7 @@ class Pieces:
         return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
 
     def shortened(self) -> tuple[Array, Pieces]:
-        """Cut in equal parts, none above the longest: the row that each came from, and they."""
+        """Long pieces cut into equal parts. Returns each part's former row, and the parts."""
         span = np.log(self.end / self.start)
         counts = np.ceil(span / _LONGEST_PIECE).astype(int)
         rows = np.repeat(np.arange(len(span)), counts)
@@ -124,7 +125,7 @@ class RayTracer:
         return [np.flatnonzero(part == each) for each in range(count)]
 
     def _tabulate(self, atoms: Array) -> None:
-        nuclei, tolerance = self._nuclei[atoms], _TABLE * self._tolerance
+        nuclei, tolerance = self._nuclei[atoms], _TABLE_SLACK * self._tolerance
         spared = self._spheres[atoms]
         table = BrickTable(self._exact_density, nuclei, spared, self._reach, tolerance)
         self._ascent, self._density = Ascent(nuclei, self.traps, table), table.density

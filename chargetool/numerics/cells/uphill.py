@@ -62,7 +62,7 @@ def push_uphill(
     scale = _LARGEST_FLUX / (alphas.max() * max(float(np.ptp(heights)), 1.0))
     alphas = (scale * alphas).astype(loads[0].dtype)[:, None]
     flat_loads, ends, done = [load.reshape(-1) for load in loads], [], 0
-    for points, neighbours, rises in _Ascent(heights, offsets, periodic).batches():
+    for points, neighbours, rises in _UphillOrder(heights, offsets, periodic).batches():
         flux = rises * alphas  # (facets, points): out of the point if positive, else into it
         outwards = np.maximum(flux, 0)
         inwards, outflow = np.subtract(outwards, flux, out=flux), outwards.sum(axis=0)
@@ -79,7 +79,7 @@ def push_uphill(
     return np.column_stack(np.unravel_index(end_points, heights.shape)), sums
 
 
-class _Ascent:
+class _UphillOrder:
     """A grid's points in an order in which each comes after its lower neighbours.
 
     Points are flat indices. `take(mode="wrap")` is only for speed: it skips a check and a copy.

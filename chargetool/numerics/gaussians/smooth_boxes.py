@@ -1,4 +1,4 @@
-"""A costly function on a box of grid points, from fewer points where it is smooth there.
+"""A costly density on a box of grid points, from fewer points where it is smooth there.
 
 In a pore or a vacuum, the polynomial through 10^3 Chebyshev nodes gives a density at 16^3 points.
 Its last terms show whether it does.
@@ -20,7 +20,7 @@ Function = Callable[[Array], Array]  # from places (n, 3), in grid steps, to (co
 _EDGE = 16  # points
 _NODES = chebyshev.chebpts1(10)
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, len(_NODES) - 1))  # (terms, nodes)
-_LAST_TERMS = 5e-6  # in the function's unit; the error is about a tenth of it
+_LAST_TERMS = 5e-6  # e/bohr^3; the error is about a tenth of it
 
 
 def boxes(shape: Sequence[int]) -> list[Box]:
