@@ -12,7 +12,8 @@ from chargetool.model.notes import Notes
 from chargetool.numerics.cells import pairs
 from chargetool.quantities.densities.options import DensityOptions
 from chargetool.quantities.densities.prepared import prepared_density
-from tests.inputs.model_runs import oxide
+from tests.inputs.model_runs import grid_run, oxide
+from tests.support import model_density
 
 SCHEMES = {
     "hirshfeld": ct.hirshfeld,
@@ -86,8 +87,8 @@ def test_pairs_that_do_not_fit_in_memory_change_no_digit(name, monkeypatch):
     assert ct.to_dict(SCHEMES[name](run))["atoms"] == kept
 
 
-@pytest.mark.parametrize(("number", "points"), [(12, 30), (4, 24)])
+@pytest.mark.parametrize(("number", "points"), [(12, 30), (4, 20)])
 def test_a_coarse_input_is_refined_for_a_core_beyond_1s(number, points):
     cell, places = 6 * np.eye(3), np.zeros((1, 3))
     run = grid_run([number], places, [2], cell, model_density(places, [2], cell, (24,) * 3))
-    assert ct.hirshfeld(run).settings["grid"] == [points] * 3  # 0.2 bohr, or the given 0.25
+    assert ct.hirshfeld(run).settings["grid"] == [points] * 3  # 0.2 or 0.3 bohr, from 0.25
