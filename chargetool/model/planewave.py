@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
 from chargetool.arrays import Array
 from chargetool.model.symmetry import Symmetry
 from chargetool.model.system import System
+
+_EMPTY_BAND = 1e-9  # electrons
 
 
 class _InCell:
@@ -31,6 +35,27 @@ class _InCell:
         return 2 * np.pi * np.linalg.inv(self.cell).T
 
 
+class Waves(Protocol):
+    """The states of one spin and k-point, which may stay in their file until they are asked for."""
+
+    @property
+    def miller(self) -> Array:
+        """(waves, 3)"""
+
+    @property
+    def half(self) -> bool:
+        """Whether one of each pair G, -G is stored, with G = 0 first."""
+
+    @property
+    def spinor_parts(self) -> int: ...
+
+    def bands(self, start: int, stop: int) -> Array:
+        """(bands, spinor parts, waves), contiguous and in double precision."""
+
+
+WaveLoader = Callable[[int, int], Waves]  # by the indices of the spin and the k-point
+
+
 @dataclass(frozen=True, eq=False)
 class FourierSeries:
     """Functions as sums over G. If `half`, one of each pair G, -G is stored, with G = 0 first."""
@@ -38,6 +63,13 @@ class FourierSeries:
     miller: Array  # (waves, 3)
     coefficients: Array  # a density: (components, waves); states: (bands, spinor parts, waves)
     half: bool
+
+    @property
+    def spinor_parts(self) -> int:
+        return self.coefficients.shape[1]
+
+    def bands(self, start: int, stop: int) -> Array:
+        return self.coefficients[start:stop]
 
     def grid_shape(self, usual: tuple[int, ...]) -> tuple[int, ...]:
         """`usual`, enlarged where these waves need it."""
@@ -83,3 +115,8 @@ class PlaneWaveStates(_InCell):
     # Dynamics and unfinished relaxations move the atoms once more after solving for the states.
     moved: bool = False
     solved_positions: Array | None = None  # if moved: those of the states, where they are known
+
+    def filled_bands(self, k: int) -> int:
+        """How many bands of a k-point reach to the last that holds electrons; at least one."""
+        filled = (np.abs(self.occupations[:, k]) > _EMPTY_BAND).any(axis=0)
+        return int(np.flatnonzero(filled).max(initial=0)) + 1

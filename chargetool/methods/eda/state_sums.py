@@ -12,7 +12,7 @@ from chargetool.model.pseudopotential import AtomicFunctions, BySpecies, IonPote
 from chargetool.numerics.grids.fields import gradient_squares
 from chargetool.numerics.grids.resampling import fourier_resampled
 from chargetool.quantities.plane_waves.atomic_waves import AtomicWaves, inner_products, wave_chunks
-from chargetool.quantities.plane_waves.wave_projector import plain_norms, require_normalised
+from chargetool.quantities.plane_waves.wave_projector import SAVE_FOLDER_NORMS, plain_norms
 from chargetool.runtime import tracked
 
 _EMPTY = 1e-12  # occupation
@@ -70,5 +70,5 @@ class _Projectors:
             own = overlaps[self._betas.atom == atom]
             energies[atom] = (own.conj() * (self._d[species] @ own)).real.sum(axis=0) @ weights
             norms += (own.conj() * (self._q[species] @ own)).real.sum(axis=0)
-        require_normalised(norms, k)
+        SAVE_FOLDER_NORMS.require(norms, k)
         return energies

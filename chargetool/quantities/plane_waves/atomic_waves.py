@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from chargetool.arrays import Array
-from chargetool.model.planewave import FourierSeries, PlaneWaveStates
+from chargetool.model.planewave import PlaneWaveStates, Waves
 from chargetool.model.pseudopotential import AtomicFunctions, BySpecies, Radial
 from chargetool.numerics.atoms.harmonics import condon_shortley, real_harmonics
 from chargetool.numerics.atoms.radial import BesselTable, truncated_weights
@@ -115,13 +115,13 @@ def _bessel_transforms(
     }
 
 
-def wave_chunks(series: FourierSeries, rows: int) -> Iterator[slice]:
+def wave_chunks(series: Waves, rows: int) -> Iterator[slice]:
     """Slices of the plane waves, so that `rows` functions at a time stay small."""
     size = max(256, _ELEMENTS_AT_ONCE // max(rows, 1))
     return (slice(start, start + size) for start in range(0, len(series.miller), size))
 
 
-def inner_products(left: Array, right: Array, series: FourierSeries, part: slice) -> Array:
+def inner_products(left: Array, right: Array, series: Waves, part: slice) -> Array:
     """<left_i|right_j> over one chunk of plane waves. Half series are real functions."""
     if not series.half:
         return left.conj() @ right.T

@@ -29,13 +29,19 @@ from chargetool.model.pseudopotential import AtomicFunctions, BySpecies, Radial
 from chargetool.model.run import Run
 from chargetool.numerics.algebra.matrices import overlap_power
 from chargetool.numerics.atoms.harmonics import harmonic_name, m_values
-from chargetool.quantities.plane_waves.wave_projector import WaveProjector, j_values
+from chargetool.quantities.plane_waves.wave_projector import (
+    SAVE_FOLDER_NORMS,
+    WaveProjector,
+    j_values,
+)
 from chargetool.runtime import tracked
 
 MOVED_ON = "the atoms or the cell have moved since the last ionic step, whose states these are"
 
-# For a k-point's index: the overlap, and each spin's coefficients ([2,] orbitals, bands).
-Source = Callable[[int], tuple[Array, list[Array]]]
+
+# For a k-point's index and a number of bands: the overlap, and each spin's coefficients
+# ([2,] orbitals, bands).
+Source = Callable[[int, int], tuple[Array, list[Array]]]
 Functions = BySpecies[AtomicFunctions]
 
 
@@ -60,10 +66,10 @@ def projected_orbitals(run: Run, need_overlap: bool) -> LocalOrbitals:
     else:
         functions = _with_solved_orbitals(run, functions, notes)
         source = _projected(run, states, functions, notes)
-    mesh = _states_on_mesh(states, source)
+    mesh, filled = (_states_on_mesh(states, source, only) for only in (False, True))
 
     def blocks() -> Iterator[KBlock]:
-        for weight, at_k in tracked(mesh, "k-points", len(mesh)):
+        for weight, at_k in tracked(filled, "k-points", len(filled)):
             density = density_components(at_k.channels)
             yield KBlock(weight, at_k.overlap, density if states.magnetic else density[:1])
 
@@ -136,16 +142,16 @@ def _orbital_list(functions: Functions, spin_orbit: bool) -> OrbitalList:
     return OrbitalList(np.array(atom), np.array(l), labels)
 
 
-def _states_on_mesh(states: PlaneWaveStates, source: Source) -> StatesOnMesh:
+def _states_on_mesh(states: PlaneWaveStates, source: Source, only_filled: bool) -> StatesOnMesh:
+    """With `only_filled`, the bands end with the last that holds electrons."""
     fractional = states.kpoints @ states.cell.T / (2 * np.pi)
     names = ["spinor"] if states.noncollinear else ["up", "down"] if states.magnetic else ["both"]
 
     def at(k: int) -> States:
-        overlap, spins = source(k)
-        channels = [
-            Channel(name, coefficients, states.occupations[s, k], states.energies[s, k])
-            for s, (name, coefficients) in enumerate(zip(names, spins))
-        ]
+        bands = states.filled_bands(k) if only_filled else states.energies.shape[2]
+        overlap, spins = source(k, bands)
+        occupations, energies = states.occupations[:, k, :bands], states.energies[:, k, :bands]
+        channels = [Channel(*each) for each in zip(names, spins, occupations, energies)]
         return States(overlap, channels, fractional[k])
 
     return StatesOnMesh(fractional, states.weights, at)
@@ -198,7 +204,7 @@ def _stored_or_projected(
 def _projected(run: Run, states: PlaneWaveStates, functions: Functions, notes: Notes) -> Source:
     notes.settings["projections"] = "wavefunctions"
     notes.treatment.append("projected from the wavefunctions")
-    return WaveProjector(states, functions, run.get(holds.WAVES))
+    return WaveProjector(states, functions, run.get(holds.WAVES), SAVE_FOLDER_NORMS)
 
 
 class _NoOverlaps(InputError):
@@ -221,8 +227,8 @@ def _stored(
             "Run projwfc.x with lwrite_overlaps=.true. (and -nd 1), or keep the wfc files.",
         )
 
-    def source(k: int) -> tuple[Array, list[Array]]:
-        spins = [values[k][rows] for values in stored.values]
+    def source(k: int, bands: int) -> tuple[Array, list[Array]]:
+        spins = [values[k][rows, :bands] for values in stored.values]
         if stored.overlaps is None or not need_overlap:
             return np.eye(rows.shape[-1]), spins
         scalar = np.atleast_2d(rows)[0]

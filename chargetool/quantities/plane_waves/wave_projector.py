@@ -6,20 +6,42 @@ state are O^-1 <phi|S|psi>.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from chargetool.arrays import Array
 from chargetool.errors import InputError
-from chargetool.model.planewave import FourierSeries, PlaneWaveStates
+from chargetool.model.planewave import PlaneWaveStates, WaveLoader, Waves
 from chargetool.model.pseudopotential import AtomicFunctions, BySpecies, Radial
 from chargetool.numerics.algebra.matrices import overlap_power
 from chargetool.numerics.atoms.harmonics import condon_shortley, spinor_harmonics
 from chargetool.quantities.plane_waves.atomic_waves import AtomicWaves, inner_products, wave_chunks
+from chargetool.runtime import report_progress
 
-_NORM_ERROR = 1e-3
-_RERUN = "Some files are left over from another run; run pw.x again in an empty outdir."
+_BYTES_IN_BLOCK = 2**28  # of coefficients. Each further block computes the atomic waves again
+
+
+@dataclass(frozen=True)
+class NormTest:
+    """<psi|S|psi> = 1 shows that the states, the atoms and the pseudopotentials belong together."""
+
+    tolerance: float
+    remedy: str
+
+    def require(self, norms: Array, k: int) -> None:
+        if not (worst := np.abs(norms - 1).max(initial=0)) <= self.tolerance:
+            raise InputError(
+                f"the states of k-point {k + 1} are not normalised with these atoms and "
+                f"pseudopotentials (off by {worst:.2g})",
+                self.remedy,
+            )
+
+
+SAVE_FOLDER_NORMS = NormTest(
+    1e-3, "Some files are left over from another run; run pw.x again in an empty outdir."
+)
 
 
 def j_values(radial: Radial) -> list[float]:
@@ -28,58 +50,67 @@ def j_values(radial: Radial) -> list[float]:
 
 
 class WaveProjector:
-    """Called with a k-point's index, it gives O and each spin's ([2,] orbitals, bands)."""
+    """For a k-point, O and each spin's coefficients ([2,] orbitals, bands)."""
 
     def __init__(
         self,
         states: PlaneWaveStates,
         functions: BySpecies[AtomicFunctions],
-        load: Callable[[int, int], FourierSeries],
+        load: WaveLoader,
+        norm_test: NormTest,
     ) -> None:
+        self._norm_test = norm_test
         self._states, self._species, self._load = states, functions.species, load
         self._orbitals = AtomicWaves.orbitals(states, functions)
         self._projectors = AtomicWaves.projectors(states, functions, augmented_only=True)
         self._q = self._projectors.coupling([kind.augmentation for kind in functions.kinds])
 
-    def __call__(self, k: int) -> tuple[Array, list[Array]]:
+    def __call__(self, k: int, bands: int) -> tuple[Array, list[Array]]:
+        """For the k-point of this index, and so many of its lowest bands."""
         spins = [self._load(spin, k) for spin in range(len(self._states.energies))]
         if not np.array_equal(spins[0].miller, spins[-1].miller):
-            raise InputError(
-                f"the two spins of k-point {k + 1} differ in their plane waves", _RERUN
-            )
-        bands, spinor_parts, _ = spins[0].coefficients.shape
-        on_orbitals, on_projectors = self._plain_products(k, spins)
+            cause = f"the two spins of k-point {k + 1} differ in their plane waves"
+            raise InputError(cause, self._norm_test.remedy)
+        on_orbitals, on_projectors, norms = self._plain_products(k, spins, bands)
         if self._states.spin_orbit:
             overlap, projections, augmented = self._coupled(on_orbitals, on_projectors)
         else:
-            overlap, projections, augmented = self._scalar(on_orbitals, on_projectors, spinor_parts)
-        norms = np.concatenate([plain_norms(s.coefficients, s.half) for s in spins])
-        require_normalised(norms + augmented, k)
+            parts = spins[0].spinor_parts
+            overlap, projections, augmented = self._scalar(on_orbitals, on_projectors, parts)
+        self._norm_test.require(norms + augmented, k)
 
         inverse, _ = overlap_power(overlap, -1)
-        coefficients = (inverse @ projections).reshape(len(overlap), len(spins), bands, -1)
-        by_spin = coefficients.transpose(1, 3, 0, 2)
+        coefficients = (inverse @ projections).reshape(len(overlap), bands, len(spins), -1)
+        by_spin = coefficients.transpose(2, 3, 0, 1)
         return overlap, [spin[0] if len(spin) == 1 else spin for spin in by_spin]
 
-    def _plain_products(self, k: int, spins: list[FourierSeries]) -> tuple[Array, Array]:
-        """<phi|x> and <beta|x>, without S. The columns x are the orbitals, then the states."""
+    def _plain_products(self, k: int, spins: list[Waves], bands: int) -> tuple[Array, Array, Array]:
+        """<phi|x>, <beta|x> and <psi|psi>, without S.
+
+        The columns x are the orbitals, then the states by band, spin and spinor part.
+        """
         series, size = spins[0], len(self._orbitals)
-        products: Array = np.zeros(())
-        for part in wave_chunks(series, size + len(self._projectors)):
-            orbitals = self._orbitals.values(k, series.miller[part])
-            rows = np.concatenate([orbitals, self._projectors.values(k, series.miller[part])])
-            states = [s.coefficients[:, :, part].reshape(-1, orbitals.shape[1]) for s in spins]
-            products = products + inner_products(
-                rows, np.concatenate([orbitals, *states]), series, part
-            )
-        return products[:size], products[size:]
+        columns: list[Array] = []
+        norms = []
+        for states in band_blocks(spins, bands):
+            flat = states.reshape(-1, states.shape[-1])
+            products: Array = np.zeros(())
+            for part in wave_chunks(series, size + len(self._projectors)):
+                orbitals = self._orbitals.values(k, series.miller[part])
+                rows = np.concatenate([orbitals, self._projectors.values(k, series.miller[part])])
+                x = flat[:, part] if columns else np.concatenate([orbitals, flat[:, part]])
+                products = products + inner_products(rows, x, series, part)
+            columns.append(products)
+            norms.append(plain_norms(states, series.half))
+        products = np.hstack(columns)
+        return products[:size], products[size:], np.concatenate(norms)
 
     def _scalar(
         self, on_orbitals: Array, on_projectors: Array, spinor_parts: int
     ) -> tuple[Array, Array, Array]:
         """<phi|S|phi>, <phi|S|psi>, and each state's <psi|S - 1|psi>."""
         size = len(self._orbitals)
-        weighted = _by_atom(self._q, self._species) @ on_projectors
+        weighted = by_atom(self._q, self._species) @ on_projectors
         full = on_orbitals + on_projectors[:, :size].conj().T @ weighted
         augmented = (on_projectors.conj() * weighted).real.sum(axis=0)[size:]
         return full[:, :size], full[:, size:], augmented.reshape(-1, spinor_parts).sum(axis=1)
@@ -89,7 +120,7 @@ class WaveProjector:
         species, size = self._species, len(self._orbitals)
         # By spin part, the |l j m_j> over the scalar functions.
         phi = [
-            _by_atom([_spinors(own, s) for own in self._orbitals.radials], species) for s in (0, 1)
+            by_atom([_spinors(own, s) for own in self._orbitals.radials], species) for s in (0, 1)
         ]
         beta = [[_spinors(own, s) for own in self._projectors.radials] for s in (0, 1)]
 
@@ -104,10 +135,21 @@ class WaveProjector:
         for s, t in np.ndindex(2, 2):
             # Q between projectors of equal l and j, times the projector on that j.
             blocks = [q @ a.T @ b.conj() for q, a, b in zip(self._q, beta[s], beta[t])]
-            weighted = _by_atom(blocks, species) @ columns[t]
+            weighted = by_atom(blocks, species) @ columns[t]
             full = full + columns[s][:, :count].conj().T @ weighted
             augmented += (columns[s].conj() * weighted).real.sum(axis=0)
         return full[:, :count], full[:, count:], augmented[count:]
+
+
+def band_blocks(spins: Sequence[Waves], bands: int) -> Iterator[Array]:
+    """(states, spinor parts, waves) for a few bands at a time, with each band's spins in turn."""
+    shape = spins[0].spinor_parts, len(spins[0].miller)
+    at_once = max(1, _BYTES_IN_BLOCK // (16 * len(spins) * shape[0] * shape[1]))
+    for start in range(0, bands, at_once):
+        if bands > at_once:
+            report_progress("bands", start, bands)
+        blocks = [waves.bands(start, min(start + at_once, bands)) for waves in spins]
+        yield blocks[0] if len(blocks) == 1 else np.stack(blocks, axis=1).reshape(-1, *shape)
 
 
 def plain_norms(coefficients: Array, half: bool) -> Array:
@@ -117,16 +159,6 @@ def plain_norms(coefficients: Array, half: bool) -> Array:
     return 2 * norms - flat[:, 0] ** 2 if half else norms
 
 
-def require_normalised(norms: Array, k: int) -> None:
-    """<psi|S|psi> = 1 shows that the states, the atoms and the pseudopotentials belong together."""
-    if (worst := np.abs(norms - 1).max()) > _NORM_ERROR:
-        raise InputError(
-            f"the states of k-point {k + 1} are not normalised with these atoms and "
-            f"pseudopotentials (off by {worst:.2g})",
-            _RERUN,
-        )
-
-
 def _spinors(radials: Sequence[Radial], spin: int) -> Array:
     """One spin part of an atom's |l j m_j> functions, over its scalar functions."""
     blocks = [
@@ -134,10 +166,10 @@ def _spinors(radials: Sequence[Radial], spin: int) -> Array:
         * condon_shortley(f.l)
         for f in radials
     ]
-    return _by_atom(blocks, np.arange(len(blocks)))
+    return by_atom(blocks, np.arange(len(blocks)))
 
 
-def _by_atom(blocks: Sequence[Array], species: Array) -> Array:
+def by_atom(blocks: Sequence[Array], species: Array) -> Array:
     """The block-diagonal matrix of blocks[species[0]], blocks[species[1]], ...
 
     Importing scipy.linalg for it would add 0.13 s to the 0.40 s of `lowdin` on a water molecule.
