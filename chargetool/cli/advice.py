@@ -20,8 +20,9 @@ if TYPE_CHECKING:
     from chargetool.model.result import Result
 
 FLAG = re.compile(r"(?<![\w-])--[a-z]+(?:-[a-z]+)*")
+_VALUE = r"\d+|auto|bohr|angstrom|ev|\w+=[spdf][\w=,]*"
 # A call in backticks, which stays as it is; or a flag, perhaps with the value that is advised.
-_OPTION = re.compile(rf"`[^`]*`|(?P<flag>{FLAG.pattern})(?: (?:\d+|auto|bohr|angstrom|ev)\b)?")
+_OPTION = re.compile(rf"`[^`]*`|(?P<flag>{FLAG.pattern})(?: (?:{_VALUE})\b)?")
 
 
 def flags_of(command: click.Command) -> frozenset[str]:

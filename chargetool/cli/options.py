@@ -143,7 +143,13 @@ MATRICES: Options = [
 DENSITY_MATRIX = option(
     "--density", type=PATH, multiple=True, help="A bare density matrix; twice for up and down."
 )
-POPULATIONS: Options = [*DETAIL, *SYSTEM, *READING, DENSITY_MATRIX, *MATRICES]
+BASIS = assignments(
+    "--basis",
+    kind=Parsed("Be=s1p1", lambda text: values.by_atom(text, str)),
+    help="For plane waves: an element's number of radial functions for each l, which can add empty "
+    "shells. An l that is not named stays as it is.",
+)
+POPULATIONS: Options = [*DETAIL, BASIS, *SYSTEM, *READING, DENSITY_MATRIX, *MATRICES]
 
 
 def partition(order: int, radii: str, *other_schemes: str) -> Options:

@@ -174,6 +174,7 @@ class LocalOrbitals:
     states: StatesOnMesh | None = None  # where the input holds them
     open_ended: bool = False  # only the total charge could show that orbitals are missing
     projected: bool = False  # the basis is incomplete, so electrons spill out of it
+    fuller_basis: str = ""  # then the value of --basis with which fewer may spill
     # If set, each shell is 2l + 1 adjacent real harmonics in the order m = 0, +1, -1, ...,
     # with the Condon-Shortley sign.
     symmetry: Symmetry | None = None

@@ -34,6 +34,23 @@ class Radial:
 
 
 @dataclass(frozen=True, eq=False)
+class PartialWaves:
+    """A PAW set's all-electron and smooth wave for each projector, as r times the function."""
+
+    r: Array  # (points,)
+    waves: Array  # (projectors, points)
+    smooth_waves: Array
+
+
+@dataclass(frozen=True, eq=False)
+class ProjectorTable:
+    """The integrals of r^2 beta(r) j_l(q r) dr, for a file that holds these and not beta."""
+
+    q: Array  # (points,) evenly spaced from 0
+    values: Array  # (projectors, points)
+
+
+@dataclass(frozen=True, eq=False)
 class AtomicFunctions:
     """A species' orbitals phi and projectors beta: what states are projected with.
 
@@ -51,6 +68,9 @@ class AtomicFunctions:
     augmentation: Array  # (projectors, projectors) Q; zero if norm-conserving
     paw: bool = False
     keeps_even_point: bool = False  # pw.x's rule of integration from version 7.5
+    lda: bool = False  # its atom was solved without a gradient correction
+    partial_waves: Callable[[], PartialWaves] | None = None  # read when they are needed
+    projector_table: ProjectorTable | None = None  # in place of the projectors' values
 
     @property
     def projector_weights(self) -> Array:
@@ -96,5 +116,4 @@ class FrozenCore:
 
     functions: AtomicFunctions  # the mesh, and the occupations of the atom that it was made for
     valence_density: Array | None  # (mesh,) 4 pi r^2 times that pseudo-atom's density
-    lda: bool  # that atom was solved without a gradient correction
     sphere: Callable[[], PawSphere] | None = None  # read when it is needed

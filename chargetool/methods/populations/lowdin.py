@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from chargetool.methods.populations.results import population_result
 from chargetool.methods.populations.tables import Detail
@@ -22,6 +22,7 @@ def lowdin(
     bonds: bool = False,
     states: str | Iterable[int] | None = None,
     kpoint: KPointChoice = None,
+    basis: Mapping[str, str] | None = None,
     valence: ByAtom | None = None,
     charge: float | None = None,
     fragments: Fragments | None = None,
@@ -30,7 +31,15 @@ def lowdin(
     detail = Detail(by, bonds, states=states, kpoint=kpoint)
     # Projections that are stored without their overlaps are in these orbitals already.
     return population_result(
-        "lowdin", lowdin_basis, run, detail, valence, charge, fragments, need_overlap=False
+        "lowdin",
+        lowdin_basis,
+        run,
+        detail,
+        valence,
+        charge,
+        fragments,
+        shells=basis,
+        need_overlap=False,
     )
 
 

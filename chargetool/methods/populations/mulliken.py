@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from chargetool.methods.populations.results import population_result
 from chargetool.methods.populations.tables import Detail
@@ -23,6 +23,7 @@ def mulliken(
     orbital_pairs: bool = False,
     states: str | Iterable[int] | None = None,
     kpoint: KPointChoice = None,
+    basis: Mapping[str, str] | None = None,
     valence: ByAtom | None = None,
     charge: float | None = None,
     fragments: Fragments | None = None,
@@ -30,7 +31,9 @@ def mulliken(
 ) -> Result:
     """Mulliken populations, diag(P S). The arguments are the options of `chargetool mulliken`."""
     detail = Detail(by, bonds, orbital_pairs, states, kpoint, fragment_orbitals)
-    return population_result("mulliken", mulliken_basis, run, detail, valence, charge, fragments)
+    return population_result(
+        "mulliken", mulliken_basis, run, detail, valence, charge, fragments, shells=basis
+    )
 
 
 def require_input(run: Run) -> None:

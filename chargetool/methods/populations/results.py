@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from chargetool.errors import InputError
 from chargetool.methods.populations.fragment_orbitals import fragment_orbital_tables
@@ -18,7 +18,8 @@ from chargetool.quantities.orbitals.local import local_orbitals
 from chargetool.quantities.user_values import matching_charge, with_user_values
 from chargetool.quantities.valence import count_tolerance, settle_count
 
-_MOST_SPILLING = 0.2  # of all electrons
+# Shares of all electrons: from which an empty shell is advised, is urged, and the check fails.
+_NOTABLE_SPILLING, _LARGE_SPILLING, _MOST_SPILLING = 0.03, 0.05, 0.2
 _ROUNDING = 1e-4  # by which a complete basis may seem to hold more than all electrons
 _OTHER_RUN, _OTHER_RUN_SHARE = 0.01, 0.002  # electrons; no lack of digits explains more
 
@@ -32,11 +33,15 @@ def population_result(
     charge: float | None,
     fragments: Fragments | None,
     *,
+    shells: Mapping[str, str] | None,
     need_overlap: bool = True,
 ) -> Result:
-    """The whole of a population analysis, but for the choice of its orbitals."""
+    """The whole of a population analysis, but for the choice of its orbitals.
+
+    `shells` are those of --basis, on which plane waves are projected.
+    """
     with run.blamed():
-        local = matching_charge(local_orbitals(run, need_overlap), valence, charge)
+        local = matching_charge(local_orbitals(run, need_overlap, shells), valence, charge)
         notes = local.notes.copy()
         basis = basis_of(local, notes)
         system = with_user_values(local.system, valence, charge)
@@ -48,7 +53,7 @@ def population_result(
         electrons = counted if local.electrons is None else local.electrons
         summary = {}
         if local.projected:
-            summary["spilling"] = _checked_spilling(counted, electrons, notes)
+            summary["spilling"] = _checked_spilling(counted, electrons, local.fuller_basis, notes)
         elif local.electrons is not None:
             _check_sum(counted, electrons, local.precision, notes)
         system = settle_count(system, electrons, local.precision, notes, local.open_ended)
@@ -69,7 +74,7 @@ def _check_sum(counted: float, electrons: float, precision: float, notes: Notes)
     notes.check("population sum", counted, electrons, count_tolerance(electrons, precision), advice)
 
 
-def _checked_spilling(counted: float, electrons: float, notes: Notes) -> float:
+def _checked_spilling(counted: float, electrons: float, fuller: str, notes: Notes) -> float:
     """The share of the electrons that the atomic orbitals do not span."""
     spilling = 1 - counted / electrons
     notes.remarks.append(
@@ -77,6 +82,9 @@ def _checked_spilling(counted: float, electrons: float, notes: Notes) -> float:
         "add up to that much more than the total charge."
     )
     advice = "The pseudopotentials' orbitals describe these states poorly."
+    if fuller and spilling > _NOTABLE_SPILLING:
+        to = notes.warnings if spilling > _LARGE_SPILLING else notes.remarks
+        to.append(f"{spilling:.0%} of the electrons spill. Add empty shells: --basis {fuller}.")
     middle = _MOST_SPILLING / 2  # of the allowed range
     notes.check("spilling", spilling, middle, middle + _ROUNDING, advice, unit="", bound="at_most")
     return spilling

@@ -9,6 +9,7 @@ _MADELUNG = sorted(
     ((n, l) for n in range(1, 9) for l in range(min(n, 4))), key=lambda s: (sum(s), s)
 )
 NOBLE_GASES = (0, 2, 10, 18, 36, 54, 86, 118)  # after 0, so that each row has a start
+_LANTHANIDES = range(57, 72)
 # From which shell to which, and the elements that move one electron (two if listed twice).
 _MOVES = {
     ((4, 0), (3, 2)): (24, 29),
@@ -67,3 +68,22 @@ def ground_state(number: float, charge: int = 0) -> Configuration:
 def core(number: int, electrons: float) -> Configuration:
     """The neutral atom's first electrons in the order of n, then l: 46 end with 4d, 60 with 4f."""
     return _filled(dict(sorted(ground_state(number).items())), electrons)
+
+
+def valence_shells(number: int, electrons: float) -> list[Shell]:
+    """The neutral atom's outermost shells that hold so many electrons, and always its outer s.
+
+    A lanthanide whose count ends within a shell has its 4f in the core, and is trivalent.
+    """
+    atom = ground_state(number)
+    shells = _outermost(atom, electrons)
+    overshoots = sum(atom[shell] for shell in shells) > electrons + 1e-6
+    if overshoots and number in _LANTHANIDES and atom.get((4, 3)):
+        shells = _outermost(moved(atom, (4, 3), (5, 2), 1), electrons)
+    period = sum(gas < number for gas in NOBLE_GASES)
+    return sorted({*shells, (period, 0)})
+
+
+def _outermost(configuration: Configuration, electrons: float) -> list[Shell]:
+    """By n, then l."""
+    return list(_filled(dict(sorted(configuration.items(), reverse=True)), electrons))

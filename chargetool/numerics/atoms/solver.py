@@ -18,6 +18,7 @@ from chargetool.numerics.atoms.spherical import RadialDensity, xc_terms
 _OUTERMOST = 40.0  # bohr
 _SETTLED = 1e-5
 _MOST_CYCLES = 150
+_TAIL = 0.01  # of an orbital's largest value: where its sign is taken
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +32,18 @@ class Atom:
     @cached_property
     def density(self) -> RadialDensity:
         return RadialDensity(self.r, sum(self.shells.values(), np.full(len(self.r), 1e-300)))
+
+    def orbital(self, number: float, shell: Shell) -> State:
+        """The level and r R(r) of any shell, filled or not, with a positive tail.
+
+        For a scalar-relativistic atom of this atomic number, in the potential of its up spin.
+        """
+        potential, state = self.screening[0] - number / self.r, None
+        for _ in range(2):  # the relativistic mass depends on the level
+            state = _state(self.r, potential, shell, state, relativistic=True)
+        assert state is not None
+        u = state[1] * self.r
+        return state[0], u * np.sign(u[np.abs(u) > _TAIL * np.abs(u).max()][-1])
 
 
 def _state(

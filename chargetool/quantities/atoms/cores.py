@@ -54,7 +54,9 @@ def generating_atom(core: FrozenCore) -> tuple[RadialDensity, RadialDensity] | N
         return None
     shells = tuple(_generating_configuration(functions).items())
     try:
-        whole = _unpolarised_atom(functions.number, shells, "pz" if core.lda else "pbe").density
+        whole = _unpolarised_atom(
+            functions.number, shells, "pz" if core.functions.lda else "pbe"
+        ).density
     except ConvergenceError:
         return None
     r = functions.r[functions.r > 0]

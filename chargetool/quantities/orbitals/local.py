@@ -2,22 +2,28 @@
 
 from __future__ import annotations
 
-from chargetool.errors import InputError
+from collections.abc import Mapping
+
+from chargetool.errors import InputError, OptionError
 from chargetool.model.orbitals import LatticeMatrices, LocalOrbitals, StatesOnMesh
 from chargetool.model.run import ORBITALS, PLANE_WAVE_STATES, Run
 from chargetool.quantities.orbitals.bloch import BlochMesh
 
 
-def local_orbitals(run: Run, need_overlap: bool) -> LocalOrbitals:
-    """The run's own, or those that its plane waves are projected on.
+def local_orbitals(
+    run: Run, need_overlap: bool, basis: Mapping[str, str] | None = None
+) -> LocalOrbitals:
+    """The run's own, or those that its plane waves are projected on, which `basis` may change.
 
     Without `need_overlap`, projections may come orthogonalised already.
     """
     if not run.has(PLANE_WAVE_STATES):
+        if basis and run.has(ORBITALS):
+            raise OptionError("--basis is for plane waves; this run has its own basis", "Drop it.")
         return run.get(ORBITALS)
     from chargetool.quantities.plane_waves.projections import projected_orbitals
 
-    return projected_orbitals(run, need_overlap)
+    return projected_orbitals(run, need_overlap, basis)
 
 
 def states_of(local: LocalOrbitals) -> StatesOnMesh:

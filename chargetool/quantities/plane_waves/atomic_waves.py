@@ -6,18 +6,21 @@ with q = k + G. Functions run by atom, then as in the file, then m = 0, +1, -1, 
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 
 from chargetool.arrays import Array
 from chargetool.model.planewave import PlaneWaveStates, Waves
-from chargetool.model.pseudopotential import AtomicFunctions, BySpecies, Radial
+from chargetool.model.pseudopotential import AtomicFunctions, BySpecies, ProjectorTable, Radial
 from chargetool.numerics.atoms.harmonics import condon_shortley, real_harmonics
 from chargetool.numerics.atoms.radial import BesselTable, truncated_weights
 from chargetool.numerics.lattices.fourier import structure_phases
 
 _ELEMENTS_AT_ONCE = 2**20
+
+# By l: from lengths q, to the radial integrals (functions of that l, lengths).
+Transforms = Mapping[int, Callable[[Array], Array]]
 
 
 class AtomicWaves:
@@ -26,26 +29,26 @@ class AtomicWaves:
     def __init__(
         self,
         states: PlaneWaveStates,
-        functions: BySpecies[AtomicFunctions],
+        species: Array,
         radials: Sequence[Sequence[Radial]],
-        weights: list[Array],
+        transforms: Sequence[Transforms],
     ) -> None:
-        """`radials` and the `weights` (mesh,) of their integrals are by species."""
-        self._states, self._species, self.radials = states, functions.species, radials
-        self._transforms = [
-            _bessel_transforms(own, kind.r, w)
-            for kind, own, w in zip(functions.kinds, radials, weights)
-        ]
+        """`radials` and their `transforms` are by species."""
+        self._states, self._species = states, species
+        self.radials, self._transforms = radials, transforms
         sizes = np.array([sum(2 * f.l + 1 for f in own) for own in radials], dtype=int)
-        self.atom = np.repeat(np.arange(len(self._species)), sizes[self._species])  # (functions,)
+        self.atom = np.repeat(np.arange(len(species)), sizes[species])  # (functions,)
 
     @classmethod
     def orbitals(
         cls, states: PlaneWaveStates, functions: BySpecies[AtomicFunctions]
     ) -> AtomicWaves:
         radials = [kind.orbitals for kind in functions.kinds]
-        weights = [truncated_weights(kind.r, kind.dr) for kind in functions.kinds]
-        return cls(states, functions, radials, weights)
+        transforms = [
+            _bessel_transforms(kind.orbitals, kind.r, truncated_weights(kind.r, kind.dr))
+            for kind in functions.kinds
+        ]
+        return cls(states, functions.species, radials, transforms)
 
     @classmethod
     def projectors(
@@ -59,7 +62,13 @@ class AtomicWaves:
             kind.projectors if kind.augmentation.any() or not augmented_only else []
             for kind in functions.kinds
         ]
-        return cls(states, functions, radials, [kind.projector_weights for kind in functions.kinds])
+        transforms = [
+            _tabulated_transforms(own, kind.projector_table)
+            if kind.projector_table
+            else _bessel_transforms(own, kind.r, kind.projector_weights)
+            for kind, own in zip(functions.kinds, radials)
+        ]
+        return cls(states, functions.species, radials, transforms)
 
     def __len__(self) -> int:
         return len(self.atom)
@@ -105,14 +114,25 @@ class AtomicWaves:
         return spread
 
 
-def _bessel_transforms(
-    radials: Sequence[Radial], r: Array, weights: Array
-) -> dict[int, BesselTable]:
+def _bessel_transforms(radials: Sequence[Radial], r: Array, weights: Array) -> Transforms:
     """By l, the integrals of r [r f(r)] j_l(q r) for its functions, in their order."""
     return {
         l: BesselTable(l, r, np.array([f.values for f in radials if f.l == l]) * r * weights)
         for l in {f.l for f in radials}
     }
+
+
+def _tabulated_transforms(radials: Sequence[Radial], table: ProjectorTable) -> Transforms:
+    """The same by splines through a file's own table, and 0 beyond it."""
+    from scipy.interpolate import CubicSpline
+
+    def transform(l: int) -> Callable[[Array], Array]:
+        values = table.values[[index for index, f in enumerate(radials) if f.l == l]]
+        mirrored = np.hstack([(-1) ** l * values[:, :0:-1], values])  # even or odd in q, as l is
+        spline = CubicSpline(np.append(-table.q[:0:-1], table.q), mirrored, axis=1)
+        return lambda q: spline(q) * (q <= table.q[-1])
+
+    return {l: transform(l) for l in {f.l for f in radials}}
 
 
 def wave_chunks(series: Waves, rows: int) -> Iterator[slice]:

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from chargetool.arrays import Array
-from chargetool.errors import InputError, UnsuitedError
+from chargetool.errors import InputError, OptionError, UnsuitedError
 from chargetool.model import run as holds
 from chargetool.model.notes import Notes
 from chargetool.model.orbitals import (
@@ -29,6 +29,13 @@ from chargetool.model.pseudopotential import AtomicFunctions, BySpecies, Radial
 from chargetool.model.run import Run
 from chargetool.numerics.algebra.matrices import overlap_power
 from chargetool.numerics.atoms.harmonics import harmonic_name, m_values
+from chargetool.quantities.plane_waves.basis_choice import (
+    BasisChoice,
+    as_text,
+    chosen_counts,
+    fuller_basis,
+    with_counts,
+)
 from chargetool.quantities.plane_waves.wave_projector import (
     SAVE_FOLDER_NORMS,
     WaveProjector,
@@ -56,15 +63,14 @@ def require_sampled_zone(states: PlaneWaveStates) -> None:
         )
 
 
-def projected_orbitals(run: Run, need_overlap: bool) -> LocalOrbitals:
+def projected_orbitals(run: Run, need_overlap: bool, basis: BasisChoice | None) -> LocalOrbitals:
     """Without `need_overlap` the orbitals may come orthogonalised already, with an overlap of 1."""
-    functions, notes = run.get(holds.ATOMIC_FUNCTIONS), Notes()
+    own, notes = run.get(holds.ATOMIC_FUNCTIONS), Notes()
     states = _at_own_positions(run.get(holds.PLANE_WAVE_STATES))
-    if all(kind.orbitals for kind in functions.kinds):
-        _require_orbital_count(states, functions)
+    functions = _with_chosen_orbitals(run, states, own, basis, notes)
+    if functions is own:
         source = _stored_or_projected(run, states, functions, need_overlap, notes)
     else:
-        functions = _with_solved_orbitals(run, functions, notes)
         source = _projected(run, states, functions, notes)
     mesh, filled = (_states_on_mesh(states, source, only) for only in (False, True))
 
@@ -81,6 +87,7 @@ def projected_orbitals(run: Run, need_overlap: bool) -> LocalOrbitals:
         states.electrons,
         states=mesh,
         projected=True,
+        fuller_basis="" if states.spin_orbit else fuller_basis(functions.kinds),
         symmetry=states.symmetry,
         refusals=_refusals(states),
         notes=notes,
@@ -95,6 +102,28 @@ def _at_own_positions(states: PlaneWaveStates) -> PlaneWaveStates:
     if states.solved_positions is None:
         raise InputError(MOVED_ON, "Run scf at the final geometry.")
     return replace(states, system=replace(states.system, positions=states.solved_positions))
+
+
+def _with_chosen_orbitals(
+    run: Run, states: PlaneWaveStates, functions: Functions, basis: BasisChoice | None, notes: Notes
+) -> Functions:
+    """`functions` itself, if the files' own orbitals serve."""
+    counts = chosen_counts(basis, states.system.symbols)
+    if all(kind.orbitals for kind in functions.kinds):
+        _require_orbital_count(states, functions)
+    else:
+        functions = _with_solved_orbitals(run, functions, notes)
+    if not counts:
+        return functions
+    if states.spin_orbit:
+        raise OptionError("--basis does not go with spin-orbit coupled orbitals", "Drop it.")
+    kinds = list(functions.kinds)
+    for symbol, species in dict.fromkeys(zip(states.system.symbols, functions.species.tolist())):
+        if symbol in counts:
+            kinds[species] = with_counts(kinds[species], counts[symbol])
+            notes.settings.setdefault("basis", {})[symbol] = as_text(kinds[species])
+    notes.treatment.append(", ".join(f"{k} with {v}" for k, v in notes.settings["basis"].items()))
+    return replace(functions, kinds=kinds)
 
 
 def _require_orbital_count(states: PlaneWaveStates, functions: Functions) -> None:

@@ -40,7 +40,7 @@ def with_solved_orbitals(core: FrozenCore, ion: IonPotential, xc: str | None) ->
         occupations={l: [count for s, count in shells.items() if s[1] == l] for _, l in shells},
         core=_on_mesh(ion.r, ion.smooth_core),
         density=density if has_density else None,
-        xc=functional(xc or ("pz" if core.lda else "pbe")),
+        xc=functional(xc or ("pz" if core.functions.lda else "pbe")),
     )
 
     added = np.arange(functions.r[-1] + functions.dr[-1], _REACH, functions.dr[-1])

@@ -13,6 +13,7 @@ from chargetool.model.pseudopotential import (
     AtomicFunctions,
     FrozenCore,
     IonPotential,
+    PartialWaves,
     PawSphere,
     Radial,
 )
@@ -54,7 +55,15 @@ class Pseudopotential:
             self.augmentation,
             self.paw,
             self.keeps_even_point,
+            self.lda,
+            self._partial_waves if self.sphere else None,
         )
+
+    def _partial_waves(self) -> PartialWaves:
+        assert self.sphere is not None
+        sphere = self.sphere()
+        within = slice(sphere.points)
+        return PartialWaves(self.r[within], sphere.waves[:, within], sphere.smooth_waves[:, within])
 
     @cached_property
     def potential(self) -> IonPotential:
@@ -64,4 +73,4 @@ class Pseudopotential:
 
     @cached_property
     def core(self) -> FrozenCore:
-        return FrozenCore(self.functions, self.valence_density, self.lda, self.sphere)
+        return FrozenCore(self.functions, self.valence_density, self.sphere)
