@@ -6,6 +6,7 @@ import codecs
 import io
 import os
 import stat
+import weakref
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
@@ -30,6 +31,7 @@ _UNREAD = {
     b"PK\x03\x04": ("a zip archive", "Unpack it, and name the file or folder."),
 }
 HEAD_SIZE = 8192
+_SKIP = 2**22  # bytes that are decompressed at once, to pass them
 _observer: ContextVar[Callable[[Path], None] | None] = ContextVar("observer", default=None)
 
 
@@ -123,6 +125,34 @@ def open_binary(path: Path, zip_allowed: bool = False) -> Iterator[io.BufferedRe
                 stream = io.BufferedReader(_Decompressed(module, stream, path), 2**16)
         _refuse_wrapping(stream.peek(512), path, zip_allowed)
         yield stream
+
+
+class Cursor:
+    """Reads a file at any places. A compressed one is read onwards, and reopened to go back."""
+
+    def __init__(self, path: Path) -> None:
+        self._path, self._stack = path, ExitStack()
+        self._stream: BinaryIO | None = None
+        self._place = 0
+        weakref.finalize(self, self._stack.close)
+
+    def read(self, start: int, size: int) -> bytes:
+        """Exactly so many bytes."""
+        if self._stream is None or (start < self._place and not self._stream.seekable()):
+            self._stack.close()
+            self._stream, self._place = self._stack.enter_context(open_binary(self._path)), 0
+        if self._stream.seekable():
+            self._place = self._stream.seek(min(start, int(known_size(self._stream))))
+        while self._place < start and (
+            passed := self._stream.read(min(start - self._place, _SKIP))
+        ):
+            self._place += len(passed)
+        data = self._stream.read(size)
+        self._place += len(data)
+        if self._place < start + size:
+            cause = f"the file is cut short: it ends after {self._place:,} bytes"
+            raise InputError(cause, COPY_AGAIN, self._path)
+        return data
 
 
 def known_size(stream: BinaryIO) -> float:
