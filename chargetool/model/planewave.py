@@ -9,6 +9,7 @@ from typing import Protocol
 import numpy as np
 
 from chargetool.arrays import Array
+from chargetool.model.pseudopotential import AtomicFunctions, BySpecies
 from chargetool.model.symmetry import Symmetry
 from chargetool.model.system import System
 
@@ -120,3 +121,30 @@ class PlaneWaveStates(_InCell):
         """How many bands of a k-point reach to the last that holds electrons; at least one."""
         filled = (np.abs(self.occupations[:, k]) > _EMPTY_BAND).any(axis=0)
         return int(np.flatnonzero(filled).max(initial=0)) + 1
+
+
+@dataclass(frozen=True, eq=False)
+class ListedWeights:
+    """Of k-points, as another file of the run has them."""
+
+    source: str  # that file
+    values: Array  # (k,) in any scale
+    also_for_paths: bool  # the file lists equal ones for a band path too
+
+
+@dataclass(frozen=True, eq=False)
+class UnplacedStates:
+    """Bloch states whose file holds neither their atoms nor their symmetry, as VASP's does."""
+
+    structures: dict[str, System]  # by file, the likelier first; they differ in geometry alone
+    functions: BySpecies[AtomicFunctions]  # without orbitals
+    loaders: dict[str | None, WaveLoader]  # by the half of the waves that it may hold, if any
+    cell: Array  # (3, 3) for which the plane waves were chosen
+    cutoff: float
+    electrons: float  # that the run should have
+    kpoints: Array  # (k, 3) fractional
+    weights: ListedWeights | None
+    energies: Array  # (spins, k, bands)
+    occupations: Array  # (spins, k, bands); up to 2 without spin
+    noncollinear: bool
+    starting_moments: Array | None  # (atoms, 1 or 3): atoms that differ in them were not equal

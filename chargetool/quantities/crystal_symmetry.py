@@ -10,6 +10,7 @@ from functools import lru_cache
 import numpy as np
 
 from chargetool.arrays import Array
+from chargetool.model.symmetry import Symmetry
 from chargetool.model.system import System
 from chargetool.numerics.lattices.images import pairs_within
 
@@ -28,18 +29,33 @@ class CrystalSymmetry:
 
 def crystal_symmetry(system: System) -> CrystalSymmetry:
     """For a periodic system. Atoms of one element differ if their valences do."""
+    return operations_within(system, np.nan_to_num(system.valence, nan=-1), _SAME_PLACE)
+
+
+def operations_within(system: System, labels: Array, tolerance: float) -> CrystalSymmetry:
+    """To a tolerance in bohr. Atoms of one element differ if their `labels` (atoms,) do."""
     assert system.cell is not None
-    species = np.column_stack(
-        [system.numbers, np.nan_to_num(system.valence, nan=-1), _surroundings(system)]
-    )
+    species = np.column_stack([system.numbers, labels, _surroundings(system, tolerance)])
     kinds = np.unique(species, axis=0, return_inverse=True)[1].ravel()
     fractional = system.positions @ np.linalg.inv(system.cell)
-    return _search(
-        *(np.asarray(part, float).tobytes() for part in (system.cell, fractional, kinds))
-    )
+    arrays = (np.asarray(part, float).tobytes() for part in (system.cell, fractional, kinds))
+    return _search(*arrays, tolerance)
 
 
-def _surroundings(system: System) -> Array:
+def as_atom_maps(system: System, crystal: CrystalSymmetry, chosen: Array) -> Symmetry:
+    """The `chosen` operations, by how they turn vectors and where they send each atom."""
+    from scipy.spatial import KDTree
+
+    assert system.cell is not None
+    inverse, rotations = np.linalg.inv(system.cell), crystal.rotations[chosen]
+    fractional = system.positions @ inverse
+    moved = fractional @ rotations.transpose(0, 2, 1) + crystal.translations[chosen, None]
+    # Twice, since the remainder of a tiny negative number rounds to 1.
+    maps = KDTree(fractional % 1 % 1, boxsize=1).query(moved % 1 % 1)[1]
+    return Symmetry(system.cell.T @ rotations @ inverse.T, maps, np.zeros(len(maps), bool))
+
+
+def _surroundings(system: System, tolerance: float) -> Array:
     """Only for speed: (atoms,) labels that differ only between atoms which cannot be equal.
 
     spglib tries to move an atom of the rarest kind onto each other one. Telling it the few atoms
@@ -51,12 +67,12 @@ def _surroundings(system: System) -> Array:
     crowding = np.bincount(i, nearness**2, len(system))
     slope = np.bincount(i, 2 * nearness / _NEIGHBOURHOOD, len(system)).max(initial=0)
     order = np.argsort(crowding)
-    gaps = np.diff(crowding[order]) > 2 * _SAME_PLACE * slope + 1e-12
+    gaps = np.diff(crowding[order]) > 2 * tolerance * slope + 1e-12
     return np.append(0, np.cumsum(gaps))[np.argsort(order)]
 
 
 @lru_cache(maxsize=1)  # several schemes ask for the same atoms, so the arrays come as bytes
-def _search(cell: bytes, fractional: bytes, kinds: bytes) -> CrystalSymmetry:
+def _search(cell: bytes, fractional: bytes, kinds: bytes, tolerance: float) -> CrystalSymmetry:
     os.environ.setdefault("SPGLIB_WARNING", "OFF")  # its C code would write to standard error
     import spglib
 
@@ -65,7 +81,7 @@ def _search(cell: bytes, fractional: bytes, kinds: bytes) -> CrystalSymmetry:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DeprecationWarning)  # of how it reports a failure
         try:
-            found = spglib.get_symmetry_dataset(structure, symprec=_SAME_PLACE)
+            found = spglib.get_symmetry_dataset(structure, symprec=tolerance)
         except getattr(spglib, "SpglibError", ()):
             found = None
     if found is None:  # as for atoms that almost coincide
