@@ -61,7 +61,7 @@ class Method:
         return None
 
 
-_ORBITALS = (holds.ORBITALS, holds.PLANE_WAVE_STATES)
+_ORBITALS = (holds.ORBITALS, holds.PLANE_WAVE_STATES, holds.UNPLACED_STATES)
 _DENSITY = (holds.DENSITY, holds.WAVEFUNCTION)
 _POTENTIAL = (holds.POTENTIAL, holds.FOURIER_DENSITY, holds.WAVEFUNCTION, holds.POINT_IONS)
 

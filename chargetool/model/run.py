@@ -20,6 +20,7 @@ if TYPE_CHECKING:
         FourierSeries,
         PlaneWaveStates,
         Projections,
+        UnplacedStates,
     )
     from chargetool.model.pseudopotential import (
         AtomicFunctions,
@@ -60,6 +61,9 @@ ALL_ELECTRON: Quantity[Grid] = Quantity("all-electron density", "an all-electron
 
 # The pieces of a plane-wave run. Each method asks only for those that it uses.
 PLANE_WAVE_STATES: Quantity[PlaneWaveStates] = Quantity("bands", "a plane-wave run")
+UNPLACED_STATES: Quantity[UnplacedStates] = Quantity(
+    "states and projectors", "a plane-wave run"
+)  # in place of those states, their waves and the pseudopotentials
 WAVES: Quantity[Callable[[int, int], FourierSeries]] = Quantity(
     "states in plane waves", "wavefunctions"
 )  # loads the coefficients of one spin and k-point
@@ -107,8 +111,11 @@ class Run:
 
     @property
     def only_atoms(self) -> bool:
-        """Whether it is a geometry alone, and no calculation that lacks some of its files."""
-        return self.plain_structure and self.quantities == (STRUCTURE,)
+        """Whether it is a geometry alone, and no calculation that lacks some of its files.
+
+        A POSCAR is one, whatever lies beside it.
+        """
+        return self.plain_structure and set(self.quantities) <= {STRUCTURE, UNPLACED_STATES}
 
     def offer(self, quantity: Quantity[T], loader: Callable[[], T]) -> None:
         self._loaders[quantity] = loader
@@ -155,7 +162,7 @@ class Run:
         for quantity in quantities:
             if quantity in self._lacking:
                 return UnsuitedError(*self._lacking[quantity], self.name)
-        wanted = " or ".join(quantity.description for quantity in quantities)
+        wanted = " or ".join(dict.fromkeys(quantity.description for quantity in quantities))
         return UnsuitedError(
             f"this {self.format} input does not hold {wanted}",
             "`chargetool formats` says which files do, and how to have them written.",

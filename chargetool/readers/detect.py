@@ -72,14 +72,17 @@ def read(
 
 
 def _adopt_companions(groups: dict[str, list[Path]]) -> None:
-    """An OUTCAR is a structure file by itself, and a source of valences beside a CHGCAR."""
-    for name, paths in groups.items():
-        for path in list(groups.get("structure", [])):
-            if _matches(path, BY_NAME[name].companions):
-                groups["structure"].remove(path)
-                paths.append(path)
-    if not groups.get("structure"):
-        groups.pop("structure", None)
+    """An OUTCAR is a structure file by itself, and a source of valences beside a CHGCAR.
+
+    Of two formats that would take a file, the earlier in the table does.
+    """
+    for name in (name for name in BY_NAME if groups.get(name)):
+        for other in {"structure", "wavecar"} & set(groups) - {name}:
+            adopted = [path for path in groups[other] if _matches(path, BY_NAME[name].companions)]
+            groups[name] += adopted
+            groups[other] = [path for path in groups[other] if path not in adopted]
+    for name in [name for name, paths in groups.items() if not paths]:
+        del groups[name]
 
 
 def _open(entry: Format, paths: list[Path], names: tuple[str, ...], options: ReadOptions) -> Run:
@@ -143,6 +146,12 @@ def format_by_content(path: Path) -> Format | None:
 
 def _identify(path: Path, format: str | None) -> tuple[Format, list[Path]]:
     refuse_old_gpaw(path)
+    if (
+        plain_name(path).upper().startswith("WAVECAR")
+        and path.is_file()
+        and not path.stat().st_size
+    ):
+        return BY_NAME["wavecar"], [path]  # as LWAVE = .FALSE. leaves it
     head = _head_of(path)
     if format:
         return BY_NAME[format], [path]

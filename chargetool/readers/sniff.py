@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 _REAL = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[EeDd][+-]?\d+)?"
 _VECTOR = rf"(?:[ \t]*{_REAL}(?![\d.])){{3}}"
+WAVECAR_TAGS = {45200: "<c8", 53300: "<c8", 45210: "<c16", 53310: "<c16"}  # the coefficients' type
 
 
 @dataclass(frozen=True)
@@ -119,6 +120,16 @@ def siesta(head: Head) -> bool:
     """The first Fortran record of .HSX and .TSHS (4, 16 bytes), .DM (8, 20) or .RHO (72)."""
     netcdf = head.raw.startswith(b"CDF") and b"gridfunc" in head.raw
     return netcdf or (_opens_with_record(head, 4, 8, 16, 20, 72) and not abinit(head))
+
+
+def wavecar(head: Head) -> bool:
+    """A record's length, the number of spins and a tag, each as a float."""
+    _, spins, tag = struct.unpack("<3d", head.raw[:24].ljust(24))
+    return spins in (1, 2) and tag in WAVECAR_TAGS
+
+
+def wavecar_or_potcar(head: Head) -> bool:
+    return wavecar(head) or head.starts(r".*\n.*\n\s*parameters from PSCTR")
 
 
 def vasp_grid(head: Head) -> bool:

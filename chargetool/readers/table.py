@@ -14,6 +14,7 @@ from chargetool.model.run import (
     PLANE_WAVE_STATES,
     POINT_IONS,
     POTENTIAL,
+    UNPLACED_STATES,
     WAVEFUNCTION,
     Quantity,
 )
@@ -39,6 +40,9 @@ class Format:
 GRIDS = (DENSITY, POTENTIAL)
 GAUSSIANS = (ORBITALS, WAVEFUNCTION)
 _GRID_OPTIONS = ("dataset", "length_unit", "density_unit")
+_VASP_COMPANIONS = (
+    "*outcar*", "*potcar*", "*incar*", "*contcar*", "*poscar*", "*ibzkpt*", "*vasprun*",
+)  # fmt: skip
 
 # In the order in which contents are tried and a folder is searched.
 FORMATS = (
@@ -86,13 +90,13 @@ FORMATS = (
         "vasp",
         "VASP",
         "vasp.run",
-        "VASP CHGCAR, CHG, LOCPOT, vaspwave.h5; valences from OUTCAR or POTCAR",
-        GRIDS,
+        "VASP CHGCAR, CHG, LOCPOT, vaspwave.h5, and any WAVECAR; valences from OUTCAR or POTCAR",
+        (*GRIDS, UNPLACED_STATES),
         "LCHARG = .TRUE.; LVHAR = .TRUE. for esp",
         sniff.vasp_grid,
         ("chgcar*", "*.chgcar", "chg", "locpot*", "*.locpot", "vaspwave.h5"),
         several=True,
-        companions=("*outcar*", "*potcar*", "*incar*"),
+        companions=("*wavecar*", *_VASP_COMPANIONS),
     ),
     Format(
         "fchk",
@@ -234,6 +238,18 @@ FORMATS = (
         sniff.primitives,
         ("*.wfx", "*.wfn"),
         options=("structure",),
+    ),
+    Format(
+        "wavecar",
+        "VASP",
+        "vasp.states",
+        "VASP WAVECAR, with POTCAR and CONTCAR or POSCAR; IBZKPT or OUTCAR for the weights",
+        (UNPLACED_STATES,),
+        "LWAVE = .TRUE., the default",
+        sniff.wavecar_or_potcar,
+        ("wavecar*", "*.wavecar"),
+        several=True,
+        companions=_VASP_COMPANIONS,
     ),
     Format(
         "matrices",

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 from chargetool.errors import InputError, OptionError
 from chargetool.model.orbitals import LatticeMatrices, LocalOrbitals, StatesOnMesh
-from chargetool.model.run import ORBITALS, PLANE_WAVE_STATES, Run
+from chargetool.model.run import ORBITALS, PLANE_WAVE_STATES, UNPLACED_STATES, Run
 from chargetool.quantities.orbitals.bloch import BlochMesh
 
 
@@ -17,7 +17,7 @@ def local_orbitals(
 
     Without `need_overlap`, projections may come orthogonalised already.
     """
-    if not run.has(PLANE_WAVE_STATES):
+    if not (run.has(PLANE_WAVE_STATES) or run.has(UNPLACED_STATES)):
         if basis and run.has(ORBITALS):
             raise OptionError("--basis is for plane waves; this run has its own basis", "Drop it.")
         return run.get(ORBITALS)

@@ -50,6 +50,7 @@ MOVED_ON = "the atoms or the cell have moved since the last ionic step, whose st
 # ([2,] orbitals, bands).
 Source = Callable[[int, int], tuple[Array, list[Array]]]
 Functions = BySpecies[AtomicFunctions]
+_Prepared = tuple[PlaneWaveStates, Functions, Source, Notes]
 
 
 def require_sampled_zone(states: PlaneWaveStates) -> None:
@@ -65,13 +66,10 @@ def require_sampled_zone(states: PlaneWaveStates) -> None:
 
 def projected_orbitals(run: Run, need_overlap: bool, basis: BasisChoice | None) -> LocalOrbitals:
     """Without `need_overlap` the orbitals may come orthogonalised already, with an overlap of 1."""
-    own, notes = run.get(holds.ATOMIC_FUNCTIONS), Notes()
-    states = _at_own_positions(run.get(holds.PLANE_WAVE_STATES))
-    functions = _with_chosen_orbitals(run, states, own, basis, notes)
-    if functions is own:
-        source = _stored_or_projected(run, states, functions, need_overlap, notes)
+    if run.has(holds.UNPLACED_STATES):
+        states, functions, source, notes = _from_unplaced(run, basis)
     else:
-        source = _projected(run, states, functions, notes)
+        states, functions, source, notes = _from_own_states(run, need_overlap, basis)
     mesh, filled = (_states_on_mesh(states, source, only) for only in (False, True))
 
     def blocks() -> Iterator[KBlock]:
@@ -79,7 +77,6 @@ def projected_orbitals(run: Run, need_overlap: bool, basis: BasisChoice | None) 
             density = density_components(at_k.channels)
             yield KBlock(weight, at_k.overlap, density if states.magnetic else density[:1])
 
-    _remark_on_moments(states, notes)
     return LocalOrbitals(
         states.system,
         _orbital_list(functions, states.spin_orbit),
@@ -94,6 +91,38 @@ def projected_orbitals(run: Run, need_overlap: bool, basis: BasisChoice | None) 
     )
 
 
+def _from_own_states(run: Run, need_overlap: bool, basis: BasisChoice | None) -> _Prepared:
+    functions, notes = run.get(holds.ATOMIC_FUNCTIONS), Notes()
+    states = _at_own_positions(run.get(holds.PLANE_WAVE_STATES))
+    has_orbitals = all(kind.orbitals for kind in functions.kinds)
+    if has_orbitals:
+        _require_orbital_count(states, functions)
+    else:
+        functions = _with_solved_orbitals(run, functions, notes)
+    functions = _with_chosen_orbitals(states, functions, basis, notes)
+    if has_orbitals and not basis:
+        source = _stored_or_projected(run, states, functions, need_overlap, notes)
+    else:
+        source = _projected(run, states, functions, notes)
+    _remark_on_moments(states, notes)
+    return states, functions, source, notes
+
+
+def _from_unplaced(run: Run, basis: BasisChoice | None) -> _Prepared:
+    from chargetool.quantities.plane_waves.placing import NORM_TEST, placed
+
+    found = run.remembered("placed states", lambda: placed(run.get(holds.UNPLACED_STATES)))
+    notes = found.notes.copy()
+    functions = _with_chosen_orbitals(found.states, found.functions, basis, notes)
+    _note_wavefunctions(notes)
+    return (
+        found.states,
+        functions,
+        WaveProjector(found.states, functions, found.load, NORM_TEST),
+        notes,
+    )
+
+
 def _at_own_positions(states: PlaneWaveStates) -> PlaneWaveStates:
     """With the atoms where they were when the states were solved."""
     require_sampled_zone(states)
@@ -105,15 +134,9 @@ def _at_own_positions(states: PlaneWaveStates) -> PlaneWaveStates:
 
 
 def _with_chosen_orbitals(
-    run: Run, states: PlaneWaveStates, functions: Functions, basis: BasisChoice | None, notes: Notes
+    states: PlaneWaveStates, functions: Functions, basis: BasisChoice | None, notes: Notes
 ) -> Functions:
-    """`functions` itself, if the files' own orbitals serve."""
-    counts = chosen_counts(basis, states.system.symbols)
-    if all(kind.orbitals for kind in functions.kinds):
-        _require_orbital_count(states, functions)
-    else:
-        functions = _with_solved_orbitals(run, functions, notes)
-    if not counts:
+    if not (counts := chosen_counts(basis, states.system.symbols)):
         return functions
     if states.spin_orbit:
         raise OptionError("--basis does not go with spin-orbit coupled orbitals", "Drop it.")
@@ -231,9 +254,13 @@ def _stored_or_projected(
 
 
 def _projected(run: Run, states: PlaneWaveStates, functions: Functions, notes: Notes) -> Source:
+    _note_wavefunctions(notes)
+    return WaveProjector(states, functions, run.get(holds.WAVES), SAVE_FOLDER_NORMS)
+
+
+def _note_wavefunctions(notes: Notes) -> None:
     notes.settings["projections"] = "wavefunctions"
     notes.treatment.append("projected from the wavefunctions")
-    return WaveProjector(states, functions, run.get(holds.WAVES), SAVE_FOLDER_NORMS)
 
 
 class _NoOverlaps(InputError):

@@ -62,6 +62,7 @@ class WaveProjector:
         self._norm_test = norm_test
         self._states, self._species, self._load = states, functions.species, load
         self._orbitals = AtomicWaves.orbitals(states, functions)
+        self.orbital_atoms = self._orbitals.atom
         self._projectors = AtomicWaves.projectors(states, functions, augmented_only=True)
         self._q = self._projectors.coupling([kind.augmentation for kind in functions.kinds])
 
@@ -110,7 +111,7 @@ class WaveProjector:
     ) -> tuple[Array, Array, Array]:
         """<phi|S|phi>, <phi|S|psi>, and each state's <psi|S - 1|psi>."""
         size = len(self._orbitals)
-        weighted = by_atom(self._q, self._species) @ on_projectors
+        weighted = _block_diagonal(self._q, self._species) @ on_projectors
         full = on_orbitals + on_projectors[:, :size].conj().T @ weighted
         augmented = (on_projectors.conj() * weighted).real.sum(axis=0)[size:]
         return full[:, :size], full[:, size:], augmented.reshape(-1, spinor_parts).sum(axis=1)
@@ -120,7 +121,8 @@ class WaveProjector:
         species, size = self._species, len(self._orbitals)
         # By spin part, the |l j m_j> over the scalar functions.
         phi = [
-            by_atom([_spinors(own, s) for own in self._orbitals.radials], species) for s in (0, 1)
+            _block_diagonal([_spinors(own, s) for own in self._orbitals.radials], species)
+            for s in (0, 1)
         ]
         beta = [[_spinors(own, s) for own in self._projectors.radials] for s in (0, 1)]
 
@@ -135,10 +137,30 @@ class WaveProjector:
         for s, t in np.ndindex(2, 2):
             # Q between projectors of equal l and j, times the projector on that j.
             blocks = [q @ a.T @ b.conj() for q, a, b in zip(self._q, beta[s], beta[t])]
-            weighted = by_atom(blocks, species) @ columns[t]
+            weighted = _block_diagonal(blocks, species) @ columns[t]
             full = full + columns[s][:, :count].conj().T @ weighted
             augmented += (columns[s].conj() * weighted).real.sum(axis=0)
         return full[:, :count], full[:, count:], augmented[count:]
+
+
+def orthonormality_error(
+    states: PlaneWaveStates, functions: BySpecies[AtomicFunctions], waves: Waves
+) -> float:
+    """The largest element of <psi_m|S|psi_n> - 1 within a block of the first k-point's bands."""
+    projectors = AtomicWaves.projectors(states, functions, augmented_only=True)
+    couplings = projectors.coupling([kind.augmentation for kind in functions.kinds])
+    q, errors = _block_diagonal(couplings, functions.species), []
+    for block in band_blocks([waves], states.filled_bands(0)):
+        overlap = -np.eye(len(block), dtype=complex)
+        for psi in block.transpose(1, 0, 2):  # S acts on each part of a spinor alike
+            on_projectors: Array = np.zeros(())
+            for part in wave_chunks(waves, len(projectors)):
+                beta = projectors.values(0, waves.miller[part])
+                on_projectors = on_projectors + inner_products(beta, psi[:, part], waves, part)
+            overlap += inner_products(psi, psi, waves, slice(0, None))
+            overlap += on_projectors.conj().T @ (q @ on_projectors)
+        errors.append(np.abs(overlap).max())
+    return float(np.max(errors))
 
 
 def band_blocks(spins: Sequence[Waves], bands: int) -> Iterator[Array]:
@@ -166,10 +188,10 @@ def _spinors(radials: Sequence[Radial], spin: int) -> Array:
         * condon_shortley(f.l)
         for f in radials
     ]
-    return by_atom(blocks, np.arange(len(blocks)))
+    return _block_diagonal(blocks, np.arange(len(blocks)))
 
 
-def by_atom(blocks: Sequence[Array], species: Array) -> Array:
+def _block_diagonal(blocks: Sequence[Array], species: Array) -> Array:
     """The block-diagonal matrix of blocks[species[0]], blocks[species[1]], ...
 
     Importing scipy.linalg for it would add 0.13 s to the 0.40 s of `lowdin` on a water molecule.

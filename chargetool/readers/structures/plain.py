@@ -36,6 +36,10 @@ def attach(run: Run, paths: list[Path], options: ReadOptions) -> None:
     system = read_structure(paths[0], options)
     run.offer(STRUCTURE, lambda: system)
     run.plain_structure = True
+    if re.search("POSCAR|CONTCAR", paths[0].name, re.I) and options.length_unit != "bohr":
+        from chargetool.readers.vasp.states import offer_states
+
+        offer_states(run, Companions(paths[0], paths))
 
 
 def read_structure(path: Path, options: ReadOptions) -> System:

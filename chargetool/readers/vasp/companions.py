@@ -15,9 +15,11 @@ from chargetool.readers.parsing.elements import element_of
 from chargetool.readers.parsing.files import decode, find, open_text, plain_name
 from chargetool.readers.parsing.numbers import parse_number, parse_words
 
-COMPANION = re.compile("OUTCAR|POTCAR|INCAR", re.I)
+COMPANION = re.compile("OUTCAR|POTCAR|INCAR|CONTCAR|POSCAR|IBZKPT|vasprun|WAVECAR", re.I)
 
-_OWN_NAME = re.compile(r"(.*?)(?:CHGCAR|CHG|LOCPOT|AECCAR\d|POSCAR|CONTCAR)(.*)", re.I)
+_OWN_NAME = re.compile(
+    r"(.*?)(?:CHGCAR|CHG|LOCPOT|AECCAR\d|POSCAR|CONTCAR|WAVECAR|POTCAR)(.*)", re.I
+)
 _OUTCAR_HEAD = 2**23  # bytes; the settings come before the first ionic step
 
 
@@ -40,23 +42,28 @@ class Companions:
     def sibling(self, name: str, or_plain: bool = False) -> Path | None:
         """Workflow managers give every file of a run one prefix or suffix."""
         for path in self._named:
-            if name in path.name.upper():
+            if name.upper() in path.name.upper():
                 return path
         own = _OWN_NAME.fullmatch(plain_name(self._path))
         names = [own[1] + name + own[2]] if own else []
         found = find(self._path.parent, *dict.fromkeys(names + [name] * or_plain))
         return found if found and found.stat().st_size else None
 
-    def _text(self, name: str) -> str:
+    def text(self, name: str) -> str:
+        """The start of a companion; empty if there is none."""
         if (path := self.sibling(name, or_plain=True)) is None:
             return ""
         with open_text(path) as stream:
             return decode(stream.read(_OUTCAR_HEAD))
 
     @cached_property
+    def incar(self) -> str:
+        """In capitals, and without comments."""
+        return re.sub(r"[!#].*", "", self.text("INCAR")).upper()
+
+    @cached_property
     def _texts(self) -> dict[str, str]:
-        texts = {name: self._text(name) for name in ("OUTCAR", "POTCAR")}
-        return texts | {"INCAR": re.sub(r"[!#].*", "", self._text("INCAR")).upper()}
+        return {name: self.text(name) for name in ("OUTCAR", "POTCAR")} | {"INCAR": self.incar}
 
     @cached_property
     def _species(self) -> dict[str, _Species]:

@@ -17,6 +17,7 @@ from chargetool.model.run import ALL_ELECTRON, DENSITY, FIELD, POTENTIAL, STRUCT
 from chargetool.model.system import System
 from chargetool.readers.options import ReadOptions
 from chargetool.readers.parsing.files import COPY_AGAIN, plain_name
+from chargetool.readers.vasp import states
 from chargetool.readers.vasp.companions import COMPANION, Companions
 from chargetool.readers.vasp.grids import is_hdf5, read_atoms, read_values
 
@@ -34,8 +35,21 @@ def _name(path: Path) -> str:
 
 
 def attach(run: Run, paths: list[Path], options: ReadOptions) -> None:
-    named = [path for path in paths if COMPANION.search(path.name)]
+    named = [path for path in paths if _is_companion(path)]
     grids = _grid_files([path for path in paths if path not in named], paths[0])
+    companions = Companions(grids[0], named)
+    if not grids[0].stat().st_size and (waves := companions.sibling("WAVECAR")):
+        return states.attach(run, [waves, *(path for path in named if path != waves)], options)
+    first = offer_grids(run, grids, named)
+    states.offer_states(run, Companions(first, named), grid=first)
+
+
+def _is_companion(path: Path) -> bool:
+    return bool(COMPANION.search(path.name)) and not re.search("CHG|AECCAR|LOCPOT", _name(path))
+
+
+def offer_grids(run: Run, grids: list[Path], named: list[Path]) -> Path:
+    """`named` are the companions that were given. Returns the grid that has the atoms."""
     densities = [path for path in grids if "LOCPOT" not in _name(path)]
     density = _choose([path for path in densities if "AECCAR" not in _name(path)] or densities, run)
     potential = _choose([path for path in grids if "LOCPOT" in _name(path)], run)
@@ -57,6 +71,7 @@ def attach(run: Run, paths: list[Path], options: ReadOptions) -> None:
     else:
         cause = "this is a density, and there is no LOCPOT beside it"
         run.lack(POTENTIAL, cause, "Run VASP with LVHAR = .TRUE. and give the LOCPOT.")
+    return first
 
 
 def _grid_files(grids: list[Path], first_named: Path) -> list[Path]:
