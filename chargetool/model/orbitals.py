@@ -26,7 +26,7 @@ _FARTHEST_IMAGE = 200  # cells
 _SAME_KPOINT = 1e-3  # in fractional coordinates
 
 SHELL_LETTERS = "spdfghi"
-NOSYM = "Run pw.x with nosym=.true. and noinv=.true."
+NOSYM = "Run pw.x with nosym=.true. and noinv=.true., or VASP with ISYM = -1."
 SPINOR_BONDS = (
     "bond orders of spinors need imaginary parts of the density matrix, which are not read",
     "Mulliken overlap populations do not.",

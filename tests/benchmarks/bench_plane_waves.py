@@ -13,7 +13,7 @@ from tests.support import DATA, SAMPLES, column, water_box
 PROGRAMS = ("pw.x", "projwfc.x")
 
 
-def waters(folder, oxygen, hydrogen):
+def waters(folder, oxygen, hydrogen, kpoints="gamma"):
     """Runs pw.x, and keeps its folder as ours.save."""
     numbers, positions, cell = water_box(3)
     atoms = [f"{'O' if z == 8 else 'H'} {x} {y} {w}" for z, (x, y, w) in zip(numbers, positions)]
@@ -24,7 +24,7 @@ def waters(folder, oxygen, hydrogen):
         f"ATOMIC_SPECIES\nO 16 {oxygen}\nH 1 {hydrogen}",
         "ATOMIC_POSITIONS bohr",
         *atoms,
-        "K_POINTS gamma\n",
+        f"K_POINTS {kpoints}\n",
     ]
     Path("pw.in").write_text("\n".join(deck))
     scf = once(["pw.x", "-in", "pw.in"], OMP_NUM_THREADS="1")
