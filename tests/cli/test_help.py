@@ -32,3 +32,8 @@ def test_a_methods_own_options_come_first():
 def test_the_headings_name_only_options_that_exist():
     params = chain(BATCH_OPTIONS, *(load_command(name).params for name in COMMANDS))
     assert set(chain(*HEADINGS.values())) <= {"--help", *chain(*(p.opts for p in params))}
+
+
+@pytest.mark.parametrize("name", [*METHODS, "compare", "batch"])
+def test_help_keeps_within_80_columns(name):
+    assert max(map(len, invoke(name, "--help")[1].splitlines())) <= 80

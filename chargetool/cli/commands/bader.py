@@ -52,7 +52,7 @@ command = MethodCommand(
     epilog=examples(
         "bader CHGCAR -o ACF.dat",
         "bader si.save --vacuum 0.001",
-        "bader density.cube --reference all-electron.cube --spin-density spin.cube",
+        "bader density.cube --reference ae.cube --spin-density spin.cube",
     ),
     compute=compute,
     holds=Holds(basins=True),

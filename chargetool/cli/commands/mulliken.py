@@ -34,8 +34,8 @@ command = MethodCommand(
     epilog=examples(
         "mulliken run.molden --by shell --bonds",
         "mulliken run.fchk --states homo-1:lumo --fragment ligand=2-7",
-        "mulliken ab.molden --fragment-orbitals a.molden --fragment-orbitals b.molden",
-        "mulliken --overlap S.npy --density P.npy --orbitals ao.txt --structure m.xyz",
+        "mulliken ab.chk --fragment-orbitals a.chk --fragment-orbitals b.chk",
+        "mulliken --overlap S.npy --density P.npy --orbitals ao.txt \\\n      --structure m.xyz",
     ),
     compute=compute,
 )
