@@ -94,7 +94,7 @@ def _sites(system: System, atoms: Table, notes: Notes) -> dict[str, Table]:
     if system.cell is None or "charge" not in atoms:
         return {}
     spins: Table = {name: atoms[name] for name in ("spin", "moment") if name in atoms}
-    sites = sites_of(system, next(iter(spins.values()), None))
+    sites = sites_of(system, spins.values())
     table = site_table(system, sites, {"charge": atoms["charge"]}, spins)
     check_scatter(system, table, notes)
     return {"sites": table}

@@ -5,6 +5,8 @@ Their charges should agree too, which is a check that needs no reference. No cha
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from chargetool.arrays import Array
@@ -16,13 +18,13 @@ from chargetool.quantities.crystal_symmetry import crystal_symmetry
 _SAME_SPIN, _SAME_SPIN_SHARE = 0.05, 0.1  # electrons, and of the larger moment
 
 
-def sites_of(system: System, spins: Array | None) -> list[Array]:
-    """Each site's atoms, in the order of their first. `spins` are (atoms,) or (atoms, 3)."""
+def sites_of(system: System, spins: Iterable[Array]) -> list[Array]:
+    """Each site's atoms, in the order of their first. Each of `spins` is (atoms,) or (atoms, 3)."""
     orbits = crystal_symmetry(system).orbits
     order = np.argsort(orbits, kind="stable")
     sites = np.split(order, np.flatnonzero(np.diff(orbits[order])) + 1)
-    if spins is not None:
-        sites = [part for site in sites for part in _by_spin(site, spins.reshape(len(system), -1))]
+    for column in (each.reshape(len(system), -1) for each in spins):
+        sites = [part for site in sites for part in _by_spin(site, column)]
     return sorted(sites, key=lambda site: site[0])
 
 

@@ -24,8 +24,9 @@ def compare(results: Mapping[str, Result], *, fragments: Fragments | None = None
         raise OptionError("there is nothing to compare", "Give a run, or saved results.")
     notes, first = _joined_notes(results), next(iter(results.values()))
     inputs = tuple(dict.fromkeys(name for result in results.values() for name in result.inputs))
-    # The results may differ in their valences, so the comparison has none.
-    system = replace(first.system.with_valence(np.full(len(first.system), np.nan)), warnings=())
+    # The results may differ in their valences, so the comparison knows only its ghosts'.
+    valence = np.where(first.system.ghosts & ~first.system.ghosts.all(), 0, np.nan)
+    system = replace(first.system.with_valence(valence), warnings=())
     charges = {f"charges.{name}": result.charges for name, result in results.items()}
     spins = _by_result(results, "spin") | _by_result(results, "moment")
     summary: dict[str, dict[str, Array]] = {}
@@ -42,7 +43,7 @@ def compare(results: Mapping[str, Result], *, fragments: Fragments | None = None
     combined.summary["largest_spread"] = combined.tables["atoms"]["spread"].max()
     combined.tables.update(element_table(combined.tables["atoms"]))
     if system.cell is not None:
-        sites = sites_of(first.system, next(iter(spins.values()), None))
+        sites = sites_of(first.system, spins.values())
         combined.tables["sites"] = site_table(system, sites, charges, spins)
 
     what_was_read = {result.description.partition(";")[0] for result in results.values()}
@@ -74,7 +75,7 @@ def _joined_notes(results: Mapping[str, Result]) -> Notes:
 
 
 def remarks_on_charges(results: Mapping[str, Result]) -> list[str]:
-    """Under the names of the results that hold them."""
+    """The remarks that bear on charges, each after the names of the results that make it."""
     on_charges = {
         name: tuple(text for text in result.remarks if text not in result.side_remarks)
         for name, result in results.items()
@@ -83,7 +84,7 @@ def remarks_on_charges(results: Mapping[str, Result]) -> list[str]:
 
 
 def _decimals(result: Result) -> int:
-    """A result that was read from a file knows only its method."""
+    """A result that an earlier version saved knows only its method."""
     method = METHODS.get(result.method)
     return min(result.decimals, method.decimals) if method else result.decimals
 
