@@ -33,6 +33,7 @@ def require_sound_fields(document: dict[str, Any]) -> None:
     for name in ("inputs", "warnings", "remarks", "references"):
         _require(name, _is_list_of(document.get(name, []), str))
     _require("settings.charge", isinstance(document["settings"].get("charge", 0), int | float))
+    _require("decimals", isinstance(decimals := document.get("decimals", 0), int) and decimals >= 0)
     for table, rows in document.items():
         for row in rows if is_table(rows) else ():
             fields = row if table == "checks" else dict(leaves(row))

@@ -68,6 +68,7 @@ def read_result(path: PathLike) -> Result:
             title=str(document.get("title", "")),
             references=tuple(map(str, document.get("references", ()))),
             description=str(document.get("description", "")),
+            decimals=document.get("decimals", Result.decimals),
             total_charge=document["settings"].get("charge"),
         )
 

@@ -28,6 +28,7 @@ def to_dict(result: Result) -> Document:
         "inputs": list(result.inputs),
         "settings": _plain(result.settings),
         "units": dict(UNITS),
+        "decimals": result.decimals,
     }
     if result.system.cell is not None:
         document["cell"] = _plain(result.system.cell * BOHR)
