@@ -70,9 +70,12 @@ def test_python_examples(block, checkout, capsys):
 
 @pytest.mark.parametrize("example", [0, 1])
 def test_the_readme_shows_real_output(example, checkout):
+    def words(text):  # the last digit may round either way
+        return [float(w) if re.fullmatch(r"-?\d\.\d\d", w) else w for w in text.split()]
+
     text = (ROOT / "README.md").read_text()
     call, shown = re.findall(r"```sh\n([^`]*)```\n\n```text\n([^`]*)```", text)[example]
-    assert shown.split() == invoke(*commands(call)[0])[1].split()
+    assert words(shown) == pytest.approx(words(invoke(*commands(call)[0])[1]), abs=0.011)
 
 
 def test_links_lead_somewhere():

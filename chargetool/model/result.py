@@ -30,10 +30,11 @@ def leaves(row: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
 
 @dataclass(frozen=True)
 class Brief:
-    """What the table and the plot leave to `--verbose`. JSON and CSV hold all of it."""
+    """What the table and the plot leave to `--verbose`. JSON and CSV hold everything."""
 
     hidden: frozenset[str] = frozenset()  # columns, and keys of the summary
     remarks: tuple[str, ...] | None = None  # in place of the result's own
+    any_order: bool = False  # nobody chose the order of the compared schemes
 
 
 @dataclass(frozen=True, eq=False)

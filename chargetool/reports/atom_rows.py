@@ -11,6 +11,7 @@ import numpy as np
 from chargetool.arrays import Array
 from chargetool.model.columns import column_of
 from chargetool.model.result import MOST_SCATTER, Result
+from chargetool.model.system import System
 from chargetool.reports.document import Document, converted
 
 MOST_ROWS = 40  # that fit a screen
@@ -31,20 +32,24 @@ class AtomRows:
 
     @classmethod
     def by_atom(cls, result: Result) -> AtomRows:
-        system = result.system
-        return cls(result, "atom", {system.name(i): np.array([i]) for i in range(len(system))})
+        atoms = range(len(result.system))
+        return cls(result, "atom", {_name(result.system, i): np.array([i]) for i in atoms})
 
     @classmethod
     def by_element(cls, result: Result) -> AtomRows:
-        atoms, groups = result.tables["atoms"], {}
-        spins = next((atoms[n] for n in atoms if n.partition(".")[0] in ("spin", "spins")), None)
-        for symbol in dict.fromkeys(atoms["symbol"].tolist()):
-            own = np.flatnonzero(atoms["symbol"] == symbol)
-            if spins is not None and min(spins[own].max(), -spins[own].min()) > _MAGNETIC:
-                groups[f"{symbol} up"] = own[spins[own] >= 0]
-                groups[f"{symbol} down"] = own[spins[own] < 0]
+        """Ghosts stand apart, and so do the two signs of an element in an antiferromagnet."""
+        table, kinds, groups = result.tables["atoms"], np.array(kinds_of(result.system)), {}
+        columns = [table[name] for name in table if name.partition(".")[0] in ("spin", "spins")]
+        for kind in dict.fromkeys(kinds.tolist()):
+            own = np.flatnonzero(kinds == kind)
+            opposed = [v[own] for v in columns if min(v[own].max(), -v[own].min()) > _MAGNETIC]
+            if opposed:
+                groups[f"{kind} up"], groups[f"{kind} down"] = (
+                    own[opposed[0] >= 0],
+                    own[opposed[0] < 0],
+                )
             else:
-                groups[symbol] = own
+                groups[kind] = own
         return cls(result, "element", groups)
 
     @classmethod
@@ -54,7 +59,7 @@ class AtomRows:
             return cls.by_atom(result)
         sites = list(result.tables["sites"]["atoms"]) if "sites" in result.tables else []
         if 0 < len(sites) < min(len(result.system), MOST_ROWS + 1):
-            groups = {result.system.name(site[0] - 1): np.array(site) - 1 for site in sites}
+            groups = {_name(result.system, site[0] - 1): np.array(site) - 1 for site in sites}
             return cls(result, "site", groups)
         return cls.by_atom(result) if len(result.system) <= MOST_ROWS else cls.by_element(result)
 
@@ -64,7 +69,11 @@ class AtomRows:
         return np.linalg.norm(values, axis=1) if self.is_length(name) else values
 
     def is_length(self, name: str) -> bool:
-        """A site's moments are parallel, but its dipoles are not. Comparisons lack the room."""
+        """Whether a column of vectors is shown as their lengths.
+
+        It is where a row's vectors point different ways, as a site's dipoles do but not its
+        moments; and in a comparison, which has no room for three columns a scheme.
+        """
         column = column_of(name)
         whole = self.kind == "atom" or (self.kind == "site" and column.additive)
         return column.kind == "vector" and ("." in name or not whole)
@@ -89,18 +98,29 @@ class AtomRows:
             head = {"row": label, "count": count, "statistic": "mean" if count > 1 else ""}
             yield head | {name: float(values.mean()) for name, values in columns.items()}
             if count > 1:
-                yield {"statistic": "least"} | {n: float(v.min()) for n, v in columns.items()}
-                yield {"statistic": "most"} | {n: float(v.max()) for n, v in columns.items()}
+                yield {"statistic": "lowest"} | {n: float(v.min()) for n, v in columns.items()}
+                yield {"statistic": "highest"} | {n: float(v.max()) for n, v in columns.items()}
 
     def totals(self, names: Sequence[str]) -> Document:
-        """The sums over all atoms, where they mean something."""
-        summed = [name for name in names if column_of(name).additive and not self.is_length(name)]
-        sums = {name: self.column(name).sum(axis=0) for name in summed}
-        complete = {name: sum.tolist() for name, sum in sums.items() if np.isfinite(sum).all()}
-        return {"row": "total", "count": len(self.result.system)} | complete
+        """The sums over all atoms, where they mean something. Vectors add up as vectors."""
+        totals: Document = {"row": "total", "count": len(self.result.system)}
+        for name in (name for name in names if column_of(name).additive):
+            total = converted(name, self.result.tables["atoms"][name]).sum(axis=0)
+            if np.isfinite(total).all():
+                totals[name] = (np.linalg.norm(total) if self.is_length(name) else total).tolist()
+        return totals
 
 
 def _site_mean(name: str, values: Array) -> float | list[float]:
     is_charge = name.partition(".")[0] in ("charge", "charges")
     mean = values.mean(axis=0).tolist()
     return Uneven(mean) if is_charge and np.ptp(values) > MOST_SCATTER else mean
+
+
+def kinds_of(system: System) -> list[str]:
+    """Each atom's element, marked if it is a ghost."""
+    return [symbol + " ghost" * bool(ghost) for symbol, ghost in zip(system.symbols, system.ghosts)]
+
+
+def _name(system: System, atom: int) -> str:
+    return system.name(atom) + " ghost" * bool(system.valence[atom] == 0)

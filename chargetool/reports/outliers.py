@@ -11,23 +11,22 @@ from chargetool.arrays import Array
 _LEAST_CHARGE, _LEAST_SPIN = 0.05, 0.15  # a smaller departure never counts
 _TIMES_THE_USUAL = 4.0  # nor does one within so many median departures of its element
 _FEWEST_ALIKE = 4  # atoms of an element; fewer set no norm
-_SMALLEST_CROWD, _CROWD_SHARE = 3, 0.1  # atoms, and of their element's
-_MOST_NAMED = 6
+_CROWD = 7  # so many alike are a kind of site, such as a surface; a defect has fewer neighbours
 
 
 def outliers(symbols: Sequence[str], charges: Sequence[Array], spins: Sequence[Array]) -> list[int]:
-    """The indices of a few, the most marked first. Each column, (atoms,), is one scheme's."""
+    """Their indices, the most marked first. Each column, (atoms,), is one scheme's."""
     score = _departure(symbols, charges, _LEAST_CHARGE)
     if len(spins):  # in an antiferromagnet neither sign stands out
         score = np.maximum(score, _departure(symbols, list(np.abs(spins)), _LEAST_SPIN))
-    ranked = np.argsort(-score.round(2), kind="stable")[:_MOST_NAMED]
+    ranked = np.argsort(-score.round(2), kind="stable")
     return ranked[score[ranked] > 1].tolist()
 
 
 def _departure(symbols: Sequence[str], columns: Sequence[Array], least: float) -> Array:
     """(atoms,): how far each lies from the nearest crowd of its element, with 1 as the limit.
 
-    A slab's surface atoms are a crowd as its inner ones are. Most schemes must agree.
+    Of few atoms, more than half are a crowd. Most schemes must agree.
     """
     from scipy.spatial import KDTree
 
@@ -37,7 +36,7 @@ def _departure(symbols: Sequence[str], columns: Sequence[Array], least: float) -
         if alike.sum() >= _FEWEST_ALIKE:
             own = values[:, alike]
             places = np.median(own - np.median(own, axis=1, keepdims=True), axis=0)[:, None]
-            crowd = max(_SMALLEST_CROWD, int(_CROWD_SHARE * len(places)))
+            crowd = min(_CROWD, len(places) // 2 + 1)
             apart = KDTree(places).query(places, k=[crowd])[0][:, 0]
             score[alike] = apart / max(least, _TIMES_THE_USUAL * np.median(apart))
     return score

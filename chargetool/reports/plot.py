@@ -18,9 +18,10 @@ from matplotlib import colormaps, colors, style
 from matplotlib.figure import Figure
 
 from chargetool.arrays import Array
+from chargetool.model.columns import column_of
 from chargetool.model.result import Result
 from chargetool.reports.atom_bars import draw_bars, draw_dots
-from chargetool.reports.atom_rows import AtomRows
+from chargetool.reports.atom_rows import AtomRows, kinds_of
 from chargetool.reports.outliers import outliers
 from chargetool.reports.scheme_lines import draw_lines
 from chargetool.reports.structure_view import COLOURS, NAMED_UP_TO, draw_structure
@@ -31,7 +32,8 @@ _STYLE = {"axes.spines.top": False, "axes.spines.right": False, "svg.fonttype": 
 _PANEL_WIDTH, _PANEL_HEIGHT, _TERM_HEIGHT = 5.2, 4.8, 2.6  # inches
 _TERMS_IN_ROW, _TERM_BARS_UP_TO = 4, 10
 _LEAST_SPIN = 0.005  # that is worth a panel
-_LEAST_SCALE = 0.05  # of the colours, so that rounding in a metal is not painted as charge
+_LEAST_SCALE = 0.05  # of colours and axes, so that rounding is not drawn as charge
+_MOST_ODD = 8  # atoms that are named for standing out
 _LONGEST_NAMES = 60  # characters, in the title
 
 Columns = dict[str, Array]  # by atom, under the names of schemes or terms
@@ -54,7 +56,9 @@ class _Atoms:
         if self.are_few:
             return _counted(self.rows.groups)
         odd = {self.result.system.name(atom): np.array([atom]) for atom in self.odd}
-        return _counted(AtomRows.by_element(self.result).groups) | odd
+        elements = AtomRows.by_element(self.result).groups
+        others = {name: np.setdiff1d(atoms, self.odd) for name, atoms in elements.items()}
+        return _counted({name: atoms for name, atoms in others.items() if len(atoms)}) | odd
 
 
 def draw(result: Result, stream: IO[bytes], format: str, energy_unit: str, verbose: bool) -> None:
@@ -62,12 +66,12 @@ def draw(result: Result, stream: IO[bytes], format: str, energy_unit: str, verbo
     table = {name: v for name, v in result.tables["atoms"].items() if name not in hidden}
     energies = _group(table, "difference") or _group(table, "energy")
     charges = _charges(table)
-    if result.brief.hidden:  # nobody chose these schemes or their order: the smallest come first
+    if result.brief.any_order:  # the lines cross least with the smallest charges first
         charges = dict(sorted(charges.items(), key=lambda item: np.abs(item[1]).mean()))
     spins = _spins(table, list(charges))
     rows = AtomRows.fitting(result)
-    odd = outliers(result.system.symbols, list(charges.values()), list(spins.values()))
-    atoms = _Atoms(result, rows, odd)
+    odd = outliers(kinds_of(result.system), list(charges.values()), list(spins.values()))
+    atoms = _Atoms(result, rows, odd[:_MOST_ODD])
 
     typical = _most_typical(charges)
     limit = max(np.abs(charges[typical]).max(), _LEAST_SCALE)
@@ -78,12 +82,13 @@ def draw(result: Result, stream: IO[bytes], format: str, energy_unit: str, verbo
         panels.append(partial(_by_scheme, atoms, charges, "charge (e)"))
         panels += [partial(_by_scheme, atoms, spins, _spin_label(table))] * bool(spins)
     else:
-        label = f"{typical} ({'hartree' if '.' in typical else 'e'})"
+        label = f"{typical} ({column_of(typical).unit or 'e'})"
         panels.append(partial(_by_atom, atoms, charges[typical], label, norm))
         panels += [partial(_by_atom, atoms, v, _spin_label(table), None) for v in spins.values()]
     if result.samples:
         panels.append(partial(_parity, result.samples["given"], result.samples["fitted"]))
-    arrows = next(iter(_group(table, "spins").values()), table.get("spin"))
+    signed = _group(table, "spins") | _group(table, "moments")
+    arrows = next(iter(signed.values()), table.get("spin", table.get("moment")))
     panels.insert(0, partial(_structure, atoms, charges[typical], arrows, label, norm))
 
     with style.context(["default", _STYLE]), warnings.catch_warnings():
@@ -158,7 +163,15 @@ def _structure(
     axes.set_anchor("C")
 
 
+def _scale(axes: Any, values: Array) -> None:
+    """From the lowest value to the highest, with 0 and a margin."""
+    low, high = min(values.min(), 0), max(values.max(), 0)
+    margin = max(_LEAST_SCALE, 0.06 * (high - low))
+    axes.set_ylim(low - margin, high + margin)
+
+
 def _by_scheme(atoms: _Atoms, schemes: Columns, label: str, axes: Any) -> None:
+    _scale(axes, np.array(list(schemes.values())))
     draw_lines(axes, atoms.result.system, schemes, atoms.named_groups())
     axes.set_ylabel(label)
 
@@ -166,6 +179,7 @@ def _by_scheme(atoms: _Atoms, schemes: Columns, label: str, axes: Any) -> None:
 def _by_atom(
     atoms: _Atoms, values: Array, label: str, norm: colors.Normalize | None, axes: Any
 ) -> None:
+    _scale(axes, values)
     paint = norm and (lambda shown: colormaps[COLOURS](norm(shown)))
     if atoms.are_few:
         draw_bars(axes, values, atoms.named_groups(), paint)

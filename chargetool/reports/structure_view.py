@@ -22,7 +22,7 @@ NAMED_UP_TO = 30  # atoms
 BACKING = {"facecolor": "white", "edgecolor": "none", "alpha": 0.75, "pad": 0.3}  # of a label
 COLOURS = "RdBu"  # anions are red
 _JUDGED = 400  # atoms
-_LEAST_ARROW = 0.1  # the spin that is worth one
+_ARROW, _LEAST_ARROW = 5.5, 0.1  # its length in the atom's radii, and the spin that is worth one
 _SMALLEST_TEXT = 6  # points; a name that would be smaller stands beside its atom
 _CENTRED = {"ha": "center", "va": "center"}
 
@@ -88,7 +88,7 @@ def draw_structure(
         LineCollection(bonds, colors="0.55", linewidths=2.5 if few else 0.8, zorder=1)
     )
     if spins is not None:
-        _draw_spins(axes, places, radii, spins)
+        _draw_spins(axes, places, radii, spins, frame)
     if not few:  # the few that are named must not be hidden
         order = order[np.argsort(np.isin(order, named), kind="stable")]
     circles = [Circle(tuple(places[atom]), radii[atom]) for atom in order]
@@ -99,7 +99,8 @@ def draw_structure(
     shapes.set_array(values[order])
     axes.add_collection(shapes)
 
-    low, high = extent.min(axis=0) - 0.7, extent.max(axis=0) + 0.7
+    margin = 0.7 if spins is None else max(0.7, _ARROW / 2 * radii.max())
+    low, high = extent.min(axis=0) - margin, extent.max(axis=0) + margin
     size = min(12, 52 / max((high - low) * [0.75, 1]))  # points; the panel is about 200 high
     for atom in named:
         if few and size >= _SMALLEST_TEXT:
@@ -128,12 +129,14 @@ def _draw_cell(axes: Any, vectors: Array) -> Array:
     return ends
 
 
-def _draw_spins(axes: Any, places: Array, radii: Array, spins: Array) -> None:
-    """An arrow through each atom with a fair part of the largest spin, up or down."""
-    shown = np.abs(spins) > max(_LEAST_ARROW, np.abs(spins).max() / 4)
-    if shown.any():
-        lengths = 5.5 * radii[shown] * np.sign(spins[shown])
+def _draw_spins(axes: Any, places: Array, radii: Array, spins: Array, frame: Array) -> None:
+    """An arrow through each atom with a fair part of the largest spin.
+
+    Spins (atoms,) point up or down. Moments (atoms, 3) are seen as the structure is.
+    """
+    seen = np.outer(spins, [0, 1, 0]) if spins.ndim == 1 else spins @ frame
+    sizes = np.linalg.norm(seen, axis=1)
+    if (shown := sizes > max(_LEAST_ARROW, sizes.max() / 4)).any():
+        arrows = (_ARROW * radii / np.maximum(sizes, 1e-9))[shown] * seen[shown, :2].T
         in_angstrom = {"units": "xy", "scale_units": "xy", "scale": 1, "width": 0.11}
-        axes.quiver(
-            *places[shown].T, 0 * lengths, lengths, pivot="middle", gid="spins", **in_angstrom
-        )
+        axes.quiver(*places[shown].T, *arrows, pivot="middle", gid="spins", **in_angstrom)

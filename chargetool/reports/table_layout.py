@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console
 from rich.table import Table
 
@@ -25,12 +26,12 @@ class Cells:
 
     @property
     def is_text(self) -> bool:
-        """Atoms are shown by name."""
+        """Whether it is aligned to the left, as words and the names of atoms are."""
         return column_of(self.name).kind in ("text", "weights") or self.name in ("atom", "atoms")
 
     @property
     def width(self) -> int:
-        return max(map(len, [self.heading, self.total, *self.body]))
+        return max(map(cell_len, [self.heading, self.total, *self.body]))
 
 
 def total_width(columns: list[Cells], gap: int = 1) -> int:

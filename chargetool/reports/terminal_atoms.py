@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from chargetool.model.result import MOST_SCATTER, Result
-from chargetool.reports.atom_rows import MOST_ROWS, AtomRows, Uneven
+from chargetool.reports.atom_rows import MOST_ROWS, AtomRows, Uneven, kinds_of
 from chargetool.reports.outliers import outliers
 from chargetool.reports.terminal_tables import Sheet, heading_of, parts_of
 
@@ -38,7 +38,7 @@ def _sheets(rows: AtomRows, names: list[str]) -> Iterator[Sheet]:
         headings = {"row": rows.kind, "count": "atoms", "statistic": " "}
         for name in filter(rows.is_length, own):
             if part:
-                notes = list(dict.fromkeys(["their sizes", *notes]))
+                notes = list(dict.fromkeys(["their sizes, and that of their sum", *notes]))
             else:
                 headings[name] = f"|{heading_of(name)}|"
         title = part or f"{rows.kind}s"
@@ -55,7 +55,7 @@ def remarks_on_rows(result: Result, hidden: frozenset[str]) -> Iterator[str]:
         yield f"* The mean of atoms that differ by over {MOST_SCATTER} e; --verbose lists each."
     if rows.kind == "element":
         spins = [rows.column(name) for name in _of_kind(names, _SPINS)]
-        odd = charges and outliers(result.system.symbols, list(map(rows.column, charges)), spins)
+        odd = charges and outliers(kinds_of(result.system), list(map(rows.column, charges)), spins)
         if odd:
             yield f"Unlike most of their element: {result.system.names(odd)}."
         yield "--verbose lists every atom."

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import textwrap
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
@@ -18,6 +19,8 @@ from chargetool.reports.document import Document, is_energy
 from chargetool.reports.table_layout import WIDTH, Cells, print_columns, total_width
 from chargetool.reports.text import printable, ranges
 from chargetool.units import PER_HARTREE, SPELLED
+
+_LONGEST_HEADING = 30  # characters, each of which may be two columns wide
 
 
 @dataclass(frozen=True)
@@ -56,7 +59,7 @@ class Numbers:
 
 
 def sheets_of(table: str, document: Document, hidden: frozenset[str]) -> Iterator[Sheet]:
-    """For any table but the atoms'."""
+    """The sheets of a further table, such as the bonds, without its weak rows."""
     rows = [dict(leaves(row)) for row in document[table]]
     shown = [row for row in rows if _worth_showing(row)]
     weak = len(rows) - len(shown)
@@ -116,6 +119,7 @@ def _columns(
     sheet: Sheet, names: list[str], document: Document, numbers: Numbers, most_decimals: int
 ) -> Iterator[Cells]:
     atoms = [f"{atom['symbol']}{atom['index']}" for atom in document["atoms"]]
+    of_orbitals, headings = "atom_i" in sheet.names, _distinct_headings(names) | sheet.headings
 
     def written(name: str, heading: str, values: list[Any], total: Any) -> Cells:
         column = column_of(name)
@@ -128,8 +132,8 @@ def _columns(
 
     for name in names:
         values: list[Any] = [row.get(name, "") for row in sheet.rows]
-        heading, total = sheet.headings.get(name) or heading_of(name), sheet.totals.get(name, "")
-        if name in ("atom", "atom_i", "atom_j") or (name in "ij" and "atom_i" not in sheet.names):
+        heading, total = headings[name], sheet.totals.get(name, "")
+        if name in ("atom", "atom_i", "atom_j") or (name in ("i", "j") and not of_orbitals):
             yield Cells(name, heading, [atoms[value - 1] for value in values])
         elif name == "l":
             yield Cells(name, heading, [SHELL_LETTERS[value] for value in values])
@@ -164,5 +168,15 @@ def _largest_weights(weights: list[float], labels: list[str]) -> str:
 def heading_of(name: str) -> str:
     group, _, member = name.partition(".")
     if group in ("charges", "spins", "moments"):  # the user's own labels
-        return printable(member)[-40:]
+        return printable(member)
     return printable(column_of(name).heading or (member or name).replace("_", " "))
+
+
+def _distinct_headings(names: list[str]) -> dict[str, str]:
+    """A long label keeps its end. Those that this makes alike are numbered in their order."""
+    ends = {name: heading_of(name)[-_LONGEST_HEADING:] for name in names}
+    alike = Counter(ends[name] for name in names if "." in name)
+    return {
+        name: f"{number}: {end}" if alike[end] > 1 else end
+        for number, (name, end) in enumerate(ends.items(), 1 - sum(column_of(n).key for n in names))
+    }

@@ -16,10 +16,10 @@ def rock_salt(repeats, rattle=0.0):
     return atoms
 
 
-def result(atoms, charges, spins=None, method="hirshfeld", **columns):
+def result(atoms, charges, spins=None, method="hirshfeld", valence=6.0, **columns):
     run = ct.read(atoms)
-    system = run.get(STRUCTURE).with_valence(np.full(len(atoms), 6.0))
-    columns = {"population": 6 - np.asarray(charges, float)} | columns
+    system = run.get(STRUCTURE).with_valence(np.full(len(atoms), valence))
+    columns = {"population": valence - np.asarray(charges, float)} | columns
     columns |= {} if spins is None else {"spin": np.asarray(spins, float)}
     return make_result(method, run, system, columns, Notes(), None)
 

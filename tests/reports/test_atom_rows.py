@@ -44,8 +44,8 @@ def test_without_symmetry_each_scheme_has_its_elements_means_and_ranges():
     compared = {"a": result(atoms, charges, spins), "b": result(atoms, charges / 2, method="bader")}
     lines = screen(ct.compare(compared))
     first = next(n for n, line in enumerate(lines) if line.startswith("O 64 mean -0.99 -0.49 "))
-    assert lines[first + 1].startswith("least -1.00 -0.50")
-    assert lines[first + 2].startswith("most -0.20 -0.10")
+    assert lines[first + 1].startswith("lowest -1.00 -0.50")
+    assert lines[first + 2].startswith("highest -0.20 -0.10")
     assert {"Ni up 32 mean 1.50", "Ni down 32 mean -1.50"} <= set(lines)
     assert "Unlike most of their element: O6. --verbose lists every atom." in lines
 
@@ -79,3 +79,45 @@ def test_a_slabs_surface_is_no_outlier_but_an_adatom_and_a_polaron_are():
     assert sorted(outliers(["Fe"] * 100, [charges], [spins])) == [7, 99]
     plain = np.full(100, 1.6)
     assert outliers(["Fe"] * 100, [charges, plain, plain], []) == []  # one scheme is outvoted
+
+
+def test_all_neighbours_of_a_vacancy_stand_out():
+    charges = np.r_[0.22, 0.25, 0.23, 0.24, np.linspace(0.61, 0.63, 28)]
+    assert outliers(["Si"] * 32, [charges], []) == [0, 2, 3, 1]
+
+
+def test_sites_are_parted_by_the_spins_of_any_result():
+    atoms = rock_salt((2, 1, 1))
+    orders = {"parallel": [2, 0, 2, 0], "opposed": [2, 0, -2, 0]}
+    lines = screen(ct.compare({k: result(atoms, ionic(atoms), v) for k, v in orders.items()}))
+    assert {"Ni1 1 2.000 2.000", "Ni3 1 2.000 -2.000"} <= set(lines)
+
+
+def test_opposed_moments_cancel_in_the_total():
+    atoms = rock_salt((2, 1, 1))
+    found = result(atoms, ionic(atoms), moment=np.outer([2, 0, -2, 0], [0.6, 0.8, 0]))
+    lines = screen(ct.compare({"a": found}))
+    assert lines[lines.index("Ni3 1 2.000") + 2] == "total 4 0.000"
+
+
+def test_ghosts_are_not_averaged_with_real_atoms():
+    atoms = rock_salt((3, 3, 3), rattle=0.05)
+    real = np.arange(54) < 28
+    found = result(atoms, ionic(atoms) * real, valence=6.0 * real)
+    for shown in (found, ct.compare({"a": found})):
+        assert any(line.startswith("O 14 mean") and "-1.000" in line for line in screen(shown))
+        assert any(line.startswith("O ghost 13 mean") for line in screen(shown))
+        assert any(line.startswith("O54 ghost") for line in screen(shown, verbose=True))
+
+
+def test_wide_and_long_labels_cut_no_number_and_stay_distinct():
+    found = result(rock_salt(1), [-0.155, 0.155])
+    wide = screen(ct.compare({"水" * (n + 4): found for n in range(5)}))
+    assert " ".join(wide).split().count("-0.155") >= 5
+    long = " ".join(screen(ct.compare({f"{n}{'x' * 50}": found for n in "ab"})))
+    assert "1: xxx" in long and "2: xxx" in long
+
+
+def test_a_saved_result_keeps_its_digits(tmp_path):
+    ct.write(result(rock_salt(1), [0.1, -0.1], method="bader"), tmp_path / "q.json")
+    assert ct.read_result(tmp_path / "q.json").decimals == 2

@@ -74,13 +74,11 @@ def _brief(call: Call, names: tuple[str, ...], found: Survey, results: dict[str,
     from chargetool.methods.across.compare import remarks_on_charges
     from chargetool.model.result import Brief
 
-    hidden = set()
-    if "all" in names and found.results:
+    hidden, of_all = set(), "all" in names and bool(found.results)
+    if of_all or len(results) == 1:
         hidden = {"mean", "spread", "largest_spread"}
-        shaped = call.is_typed("order") or call.is_typed("scheme")
-        sized = call.is_typed("radii") and call.settings["radii"] != SURVEY["radii"]
-        if "vdd" in found.results and not ("voronoi" in names or shaped or sized):
-            hidden |= {f"{group}.voronoi" for group in ("charges", "spins", "moments")}
+    if of_all and "vdd" in found.results and not _asks_for_voronoi(call, names):
+        hidden |= {f"{group}.voronoi" for group in ("charges", "spins", "moments")}
     shown = {name: result for name, result in results.items() if f"charges.{name}" not in hidden}
     # A scheme that was named, or that something mendable stopped, keeps its reason.
     unsuited = [name for name in found.skipped if name in found.unsuited and name not in names]
@@ -88,7 +86,13 @@ def _brief(call: Call, names: tuple[str, ...], found: Survey, results: dict[str,
     remarks += found.reasons(found.skipped.keys() - found.failed - set(unsuited))
     if unsuited:
         remarks.append(f"Not for this input: {', '.join(unsuited)} (--verbose says why).")
-    return Brief(frozenset(hidden), tuple(remarks))
+    return Brief(frozenset(hidden), tuple(remarks), any_order=of_all)
+
+
+def _asks_for_voronoi(call: Call, names: tuple[str, ...]) -> bool:
+    """By its name, or by an option of its cells that `chargetool INPUT` does not imply."""
+    other_radii = call.is_typed("radii") and call.settings["radii"] != SURVEY["radii"]
+    return "voronoi" in names or other_radii or call.is_typed("order") or call.is_typed("scheme")
 
 
 command = MethodCommand(

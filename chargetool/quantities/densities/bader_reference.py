@@ -135,7 +135,7 @@ def _built_reference(run: Run, grid: Grid, notes: Notes) -> Reference:
         notes.warnings.append(
             "The run has no all-electron density, so free atoms' cores were added to define the "
             "basins: good to about 0.05 e, but 0.3 across a polar multiple bond, or beside "
-            "hydrogen at a low cutoff. Set LAECHG = .TRUE. in VASP; any all-electron "
+            "hydrogen at a low cutoff. In VASP, set LAECHG = .TRUE.; any all-electron "
             "density can be given with --reference."
         )
     routes = [
