@@ -28,15 +28,20 @@ def _departure(symbols: Sequence[str], columns: Sequence[Array], least: float) -
 
     Of few atoms, more than half are a crowd. Most schemes must agree.
     """
-    from scipy.spatial import KDTree
-
     values, score = np.array(columns), np.zeros(len(symbols))
     for symbol in set(symbols):
         alike = np.array(symbols) == symbol
         if alike.sum() >= _FEWEST_ALIKE:
             own = values[:, alike]
-            places = np.median(own - np.median(own, axis=1, keepdims=True), axis=0)[:, None]
-            crowd = min(_CROWD, len(places) // 2 + 1)
-            apart = KDTree(places).query(places, k=[crowd])[0][:, 0]
+            places = np.median(own - np.median(own, axis=1, keepdims=True), axis=0)
+            apart = _to_nearest(places, min(_CROWD, len(places) // 2 + 1))
             score[alike] = apart / max(least, _TIMES_THE_USUAL * np.median(apart))
     return score
+
+
+def _to_nearest(places: Array, count: int) -> Array:
+    """For each of these numbers, the distance within which lie `count` of them, with itself."""
+    order = np.argsort(places)
+    padded = np.pad(places[order], count, constant_values=np.inf)
+    around = np.lib.stride_tricks.sliding_window_view(padded, 2 * count + 1)
+    return np.sort(np.abs(around - places[order, None]))[np.argsort(order), count - 1]
