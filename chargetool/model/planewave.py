@@ -138,6 +138,7 @@ class UnplacedStates:
 
     structures: dict[str, System]  # by file, the likelier first; they differ in geometry alone
     functions: BySpecies[AtomicFunctions]  # without orbitals
+    groups: Array  # (atoms,) the run took atoms of two groups as unequal, even of one species
     loaders: dict[str | None, WaveLoader]  # by the half of the waves that it may hold, if any
     cell: Array  # (3, 3) for which the plane waves were chosen
     cutoff: float

@@ -10,6 +10,7 @@ from chargetool.arrays import Array
 
 _STEP = 0.01  # 1/bohr, of the tables
 _REACH = 10.0  # bohr
+_STENCIL = range(6)
 
 
 def simpson_weights(dr: Array, points: int, keep_last: bool = False) -> Array:
@@ -51,6 +52,26 @@ def spherical_bessel(l: int, x: Array) -> Array:
         series = 1 - series * near * near / (2 * n * (2 * n + 2 * l + 1))
     result[small] = series * near**l / math.prod(range(1, 2 * l + 2, 2))
     return result
+
+
+def between_points(values: Array, places: Array) -> Array:
+    """(..., places): the quintic through the six nearest of values (..., points), by their index.
+
+    Importing SciPy's splines for it would add 0.3 s to the 0.40 s of `lowdin` on a small run.
+    """
+    first = np.clip(places.astype(int) - 2, 0, values.shape[-1] - len(_STENCIL))
+    x, total = places - first, np.zeros((*values.shape[:-1], len(places)))
+    for node in _STENCIL:
+        cardinal = math.prod((x - other) / (node - other) for other in _STENCIL if other != node)
+        total += cardinal * values.take(first + node, axis=-1)
+    return total
+
+
+def on_other_mesh(mesh: Array, values: Array, r: Array) -> Array:
+    """From a logarithmic mesh to the radii r; 0 beyond its end."""
+    tiny = np.finfo(float).tiny  # a mesh may start at 0
+    places = np.interp(np.log(r + tiny), np.log(mesh + tiny), np.arange(len(mesh)))
+    return between_points(values, places) * (r <= mesh[-1])
 
 
 class BesselTable:

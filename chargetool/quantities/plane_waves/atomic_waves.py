@@ -14,7 +14,7 @@ from chargetool.arrays import Array
 from chargetool.model.planewave import PlaneWaveStates, Waves
 from chargetool.model.pseudopotential import AtomicFunctions, BySpecies, ProjectorTable, Radial
 from chargetool.numerics.atoms.harmonics import condon_shortley, real_harmonics
-from chargetool.numerics.atoms.radial import BesselTable, truncated_weights
+from chargetool.numerics.atoms.radial import BesselTable, between_points, truncated_weights
 from chargetool.numerics.lattices.fourier import structure_phases
 
 _ELEMENTS_AT_ONCE = 2**20
@@ -123,14 +123,13 @@ def _bessel_transforms(radials: Sequence[Radial], r: Array, weights: Array) -> T
 
 
 def _tabulated_transforms(radials: Sequence[Radial], table: ProjectorTable) -> Transforms:
-    """The same by splines through a file's own table, and 0 beyond it."""
-    from scipy.interpolate import CubicSpline
+    """The same between the points of a file's own table, and 0 beyond it."""
 
     def transform(l: int) -> Callable[[Array], Array]:
         values = table.values[[index for index, f in enumerate(radials) if f.l == l]]
         mirrored = np.hstack([(-1) ** l * values[:, :0:-1], values])  # even or odd in q, as l is
-        spline = CubicSpline(np.append(-table.q[:0:-1], table.q), mirrored, axis=1)
-        return lambda q: spline(q) * (q <= table.q[-1])
+        step, last = table.q[1], table.q[-1]
+        return lambda q: between_points(mirrored, (q + last) / step) * (q <= last)
 
     return {l: transform(l) for l in {f.l for f in radials}}
 

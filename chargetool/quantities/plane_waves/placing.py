@@ -148,7 +148,7 @@ def _sampling(
     notes: Notes,
 ) -> Sampling:
     """Atoms of different spin must differ, or an antiferromagnet's spins would average to 0."""
-    labels, moments = functions.species, found.starting_moments
+    labels, moments = found.groups, found.starting_moments
     two_spins = len(found.energies) == 2
     if moments is not None and (two_spins or found.noncollinear):
         sizes = moments[:, 0] if two_spins else np.linalg.norm(moments, axis=1)

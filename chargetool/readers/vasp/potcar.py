@@ -22,14 +22,19 @@ _NEXT_TITLE = re.compile(r"^[ \t]*[A-Za-z(]", re.M)
 
 
 def read_potcar(path: Path) -> list[AtomicFunctions]:
-    """One for each species. They have no orbitals."""
+    """One for each species, without orbitals. A data set that comes again is the same object."""
     text = read_text(path)
     *datasets, rest = text.split(_END)
     if not datasets or "TITEL" in rest:
         cause = "a data set is cut short, or only its header was kept"
         raise InputError(cause, "Put the run's own, whole POTCAR beside the WAVECAR.", path)
-    ends = np.cumsum([0] + [dataset.count("\n") for dataset in datasets])
-    return [_Dataset(text, path, 1 + end).functions() for text, end in zip(datasets, ends.tolist())]
+    distinct: dict[str, AtomicFunctions] = {}
+    line = 1
+    for dataset in datasets:
+        if dataset.strip() not in distinct:
+            distinct[dataset.strip()] = _Dataset(dataset, path, line).functions()
+        line += dataset.count("\n")
+    return [distinct[dataset.strip()] for dataset in datasets]
 
 
 class _Dataset:

@@ -119,6 +119,7 @@ def _states(path: Path, companions: Companions, grid: Path | None) -> UnplacedSt
         cause = f"the {name} has other atoms than the {grid.name}, so it is of another run"
         raise InputError(cause, "Keep each run in a folder of its own.")
     valence = np.repeat([kind.valence for kind in kinds], counts)
+    distinct = list(dict.fromkeys(kinds))
 
     heads, spinors = file.heads, file.kind == "spinors"
     stated = sampling.vasprun_numbers(companions, heads.kpoints, "NELECT")
@@ -129,7 +130,8 @@ def _states(path: Path, companions: Companions, grid: Path | None) -> UnplacedSt
             name: system.with_valence(valence).with_electrons(electrons)
             for name, (system, _) in structures.items()
         },
-        functions=BySpecies(kinds, np.repeat(np.arange(len(kinds)), counts)),
+        functions=BySpecies(distinct, np.repeat(list(map(distinct.index, kinds)), counts)),
+        groups=np.repeat(np.arange(len(kinds)), counts),
         loaders={half: partial(file.waves, half) for half in file.halves},
         cell=file.cell / BOHR,
         cutoff=file.cutoff / PER_HARTREE["ev"],
