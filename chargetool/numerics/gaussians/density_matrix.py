@@ -36,8 +36,12 @@ class DensityMatrix:
         """(points,)."""
         if self._weights is None or len(near) <= len(self._weights):
             return np.einsum("mp,mp->p", values, self.applied_to(near, values.conj())).real
-        psi = self._orbitals[near].T @ values
-        return self._weights @ (psi * psi.conj()).real
+        orbitals = self._orbitals[near]
+        if values.dtype in (np.float32, np.complex64):
+            orbitals = in_single_precision(orbitals)
+        psi = orbitals.T @ values
+        squares = (psi * psi.conj()).real
+        return self._weights.astype(squares.dtype) @ squares
 
     def applied_to(self, near: Array, values: Array) -> Array:
         """(near, points): the sum over n of P_mn times the value of n."""
@@ -45,3 +49,7 @@ class DensityMatrix:
             return self._matrix.take(near, 0).take(near, 1) @ values
         orbitals = self._orbitals[near]
         return orbitals * self._weights @ (orbitals.conj().T @ values)
+
+
+def in_single_precision(values: Array) -> Array:
+    return values.astype(np.complex64 if np.iscomplexobj(values) else np.float32)

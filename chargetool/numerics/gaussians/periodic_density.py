@@ -15,7 +15,7 @@ from scipy import fft, sparse
 
 from chargetool.arrays import Array
 from chargetool.limits import require_count, require_memory
-from chargetool.numerics.gaussians.density_matrix import DensityMatrix
+from chargetool.numerics.gaussians.density_matrix import DensityMatrix, in_single_precision
 from chargetool.numerics.gaussians.integrals import CartesianBasis, map_blocks
 from chargetool.numerics.gaussians.shells import Shell
 from chargetool.numerics.gaussians.smooth_boxes import Box, at_every_point, boxes, interpolated
@@ -114,6 +114,7 @@ class BlochSums:
             for kpoint, parts in zip(kpoints, weighted):
                 phases = np.real_if_close(np.exp(1j * self._translations[near] @ kpoint))
                 bloch = sparse.csr_array((phases, (rows, np.arange(len(near))))) @ values.T
+                bloch = in_single_precision(bloch)  # its 1e-7 is far below _FADED
                 for component, part in zip(total, parts):
                     component += part.density(used, bloch)
         return total
