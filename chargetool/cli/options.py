@@ -196,7 +196,7 @@ OUTPUT: Options = [
         "--table",
         metavar="NAME",
         help="Which table the CSV holds: atoms (default), shells, orbitals, bonds, states, "
-        "fragments, elements, sites, summary, ...",
+        "contacts, fragments, elements, sites, summary, ...",
     ),
     ENERGY_UNIT,
     option(

@@ -22,6 +22,7 @@ _ADDED_TABLES: dict[str, list[tuple[str, Any, str]]] = {
     "shells": [("by", "shell", "--by shell")],
     "orbitals": [("by", "orbital", "--by orbital")],
     "bonds": [("bonds", None, "--bonds")],
+    "contacts": [("bonds", None, "--bonds")],
     "orbital_pairs": [("orbital_pairs", None, "--orbital-pairs")],
     "states": [("states", None, "--states")],
     "state_bonds": [("states", None, "--states"), ("bonds", None, "--bonds")],
@@ -36,6 +37,7 @@ class Holds:
     one_scheme: bool = True  # one charge for each atom
     basins: bool = False
     overlap_populations: bool = True  # with --bonds; orthonormal orbitals have none
+    contacts: bool = False  # with --bonds
 
 
 ONE_SCHEME = Holds()
@@ -155,6 +157,8 @@ def _require_table(table: str, command: str, holds: Holds, settings: dict[str, A
     }
     if not holds.overlap_populations:
         offered.pop("state_bonds", None)
+    if not holds.contacts:
+        offered.pop("contacts", None)
     if table not in (*_STANDING_TABLES, *offered):
         choices = ", ".join([*_STANDING_TABLES, *offered])
         raise OptionError(f"{command} has no table {table!r}", f"Choose from {choices}.")

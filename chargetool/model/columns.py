@@ -63,7 +63,11 @@ COLUMNS = {
     # Populations of orbitals, bonds and states.
     "net_population": Column(heading="net", minor=True, in_electrons=True),
     "overlap_population": Column(heading="overlap", least_shown=0.05),
-    "bond_order": Column(least_shown=0.1),
+    "bond_order": Column(least_shown=0.1, in_electrons=True),
+    "bond_order_sum": Column(heading="bond sum", decimals=2),
+    "image": Column(kind="vector", key=True),
+    "kind": Column(kind="index"),
+    "distance": Column("angstrom", BOHR, decimals=3),
     "occupation": Column(),
     "gain": Column(least_shown=0.01),
     "weights": Column(kind="weights", weights_of="atoms"),

@@ -18,6 +18,7 @@ _REQUIRED = {
     "shells": ("atom", "l"),
     "orbitals": ("atom", "label"),
     "bonds": ("i", "j"),
+    "contacts": ("i", "j", "image", "kind"),
     "elements": ("symbol", "count"),
     "sites": ("symbol", "atoms", "count"),
     "checks": ("name", "value", "expected", "tolerance"),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import textwrap
+from collections.abc import Iterator
 from typing import IO, Any
 
 from rich.console import Console
@@ -14,7 +15,8 @@ from chargetool.model.result import Brief, Result, leaves
 from chargetool.reports.document import Document
 from chargetool.reports.table_layout import WIDTH
 from chargetool.reports.terminal_atoms import atom_sheets, remarks_on_rows
-from chargetool.reports.terminal_tables import Numbers, print_sheet, sheets_of
+from chargetool.reports.terminal_contacts import contact_sheet
+from chargetool.reports.terminal_tables import Numbers, Sheet, print_sheet, sheets_of
 from chargetool.reports.text import printable
 
 _COLUMN_OF_SUM = {"electrons": "population"}
@@ -53,10 +55,8 @@ def print_result(
         print_sheet(console, sheet, document, numbers)
     if not every_atom and (on_rows := list(remarks_on_rows(result, brief.hidden))):
         console.paragraph(" ".join(on_rows))
-    for table in result.tables:
-        if table not in ("atoms", "sites", "elements"):  # those are the rows above
-            for sheet in sheets_of(table, document, brief.hidden):
-                print_sheet(console, sheet, document, numbers)
+    for sheet in _further_sheets(result, document, brief.hidden, every_atom):
+        print_sheet(console, sheet, document, numbers)
 
     console.print()
     _print_summary(console, result, document, numbers, brief.hidden)
@@ -65,6 +65,18 @@ def print_result(
         console.paragraph(f"Note: {remark}")
     for reference in result.references if verbose else ():
         console.paragraph(f"Cite: {reference}")
+
+
+def _further_sheets(
+    result: Result, document: Document, hidden: frozenset[str], every_row: bool
+) -> Iterator[Sheet]:
+    skipped = {"atoms", "sites", "elements"}  # those are the rows of the atoms' sheets
+    if "contacts" in result.tables and not every_row:
+        yield contact_sheet(document)
+        skipped |= {"contacts", "bonds"}
+    for table in result.tables:
+        if table not in skipped:
+            yield from sheets_of(table, document, hidden)
 
 
 def _print_summary(

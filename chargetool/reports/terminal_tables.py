@@ -61,7 +61,7 @@ class Numbers:
 def sheets_of(table: str, document: Document, hidden: frozenset[str]) -> Iterator[Sheet]:
     """The sheets of a further table, such as the bonds, without its weak rows."""
     rows = [dict(leaves(row)) for row in document[table]]
-    shown = [row for row in rows if _worth_showing(row)]
+    shown = [row for row in rows if "contacts" in document or _worth_showing(row)]
     weak = len(rows) - len(shown)
     notes = (f"weak ones, {weak} here, are in JSON and CSV",) if weak else ()
     names = [name for name in dict.fromkeys(key for r in shown for key in r) if name not in hidden]

@@ -59,6 +59,10 @@ class Solution(ABC):
         """What else the scheme says of each atom: numbers (atoms,), or vectors (atoms, 3)."""
         return {}
 
+    def tables(self) -> dict[str, Table]:
+        """Further tables, such as those of its bonds."""
+        return {}
+
     def summary(self) -> dict[str, Any]:
         """What it says of the whole."""
         return {}

@@ -30,8 +30,9 @@ def partition_result(
         solution = partition.solve(density, notes)
         populations = completed(solution.populations(), solution, density, notes)
         columns = component_columns(populations) | _averaged(solution.columns(), density.symmetry)
+        tables, summary = solution.tables(), solution.summary()
         return make_result(
-            method, run, density.system, columns, notes, fragments, summary=solution.summary()
+            method, run, density.system, columns, notes, fragments, tables=tables, summary=summary
         )
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -66,6 +66,10 @@ class QuadratureSamples(Samples):
 
     def positions(self, indices: Array) -> Array:
         return self.quadrature.points[indices]
+
+    def blocks(self) -> tuple[int, Callable[[int], Array]]:
+        parts = self.quadrature.blocks
+        return len(parts), lambda index: np.arange(parts[index].start, parts[index].stop)
 
     def cell_sums(self, cells: Cells, values: Sequence[Array]) -> Array:
         quadrature, atoms = self.quadrature, len(cells.centres)

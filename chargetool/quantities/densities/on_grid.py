@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from itertools import product
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 
 _BINS_PER_SHELL = 19  # odd, so that one is in the middle
 _FLAT_CORE = 0.1  # bohr; tables are constant inside, which spares float32 the peaks
+_BLOCK_EDGE = 3.6  # bohr, at most
 _LOST, _LOST_SHARE = 2e-3, 1e-5  # what a partition may lose: electrons, and of all electrons
 
 
@@ -51,6 +53,13 @@ class GridSamples(Samples):
 
     def positions(self, indices: Array) -> Array:
         return self.layout.positions(np.transpose(np.unravel_index(indices, self.layout.shape)))
+
+    def blocks(self) -> tuple[int, Callable[[int], Array]]:
+        shape = self.layout.shape
+        counts = np.ceil(np.linalg.norm(self.layout.steps, axis=1) * shape / _BLOCK_EDGE)
+        cuts = (np.array_split(np.arange(n), min(n, int(count))) for n, count in zip(shape, counts))
+        boxes = list(product(*cuts))
+        return len(boxes), lambda index: np.ravel_multi_index(np.ix_(*boxes[index]), shape).ravel()
 
     def cell_sums(self, cells: Cells, values: Sequence[Array]) -> Array:
         shaped = [part.reshape(self.layout.shape) for part in values]

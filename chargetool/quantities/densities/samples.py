@@ -29,5 +29,9 @@ class Samples(ABC):
         """(n, 3) of the points with these flat indices."""
 
     @abstractmethod
+    def blocks(self) -> tuple[int, Callable[[int], Array]]:
+        """How many blocks of nearby points there are, and what gives the flat indices of each."""
+
+    @abstractmethod
     def cell_sums(self, cells: Cells, values: Sequence[Array]) -> Array:
         """(len(values), atoms): the integrals of arrays by point over each atom's cell."""

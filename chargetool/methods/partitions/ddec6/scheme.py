@@ -16,6 +16,9 @@ In the divisions of steps 5 to 7 no atom may get fewer than no valence electrons
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+from functools import cached_property
+
 import numpy as np
 
 from chargetool.arrays import Array
@@ -32,7 +35,7 @@ from chargetool.methods.partitions.results import partition_result
 from chargetool.methods.partitions.stockholder import Divider, Division, ProAtomSolution
 from chargetool.methods.results import Fragments
 from chargetool.model.notes import Notes
-from chargetool.model.result import Result
+from chargetool.model.result import Result, Table
 from chargetool.model.run import Run
 from chargetool.model.system import ByAtom, System
 from chargetool.quantities.atoms.ddec_ions import FLOOR, UNVERIFIED, reference_ion, with_count
@@ -59,21 +62,25 @@ _LEAST_TOTAL = 1e-20  # of P
 def ddec6(
     run: Run,
     *,
+    bonds: bool = False,
     periodic: bool | None = None,
     spin_density: Run | None = None,
     valence: ByAtom | None = None,
     charge: float | None = None,
     fragments: Fragments | None = None,
 ) -> Result:
-    """DDEC6 charges, dipoles and spin moments, with the options of `chargetool ddec6`."""
+    """DDEC6 charges, dipoles, spins and bond orders, with the options of `chargetool ddec6`."""
     options = DensityOptions(
         periodic=periodic, spin_density=spin_density, valence=valence, charge=charge
     )
-    return partition_result("ddec6", Ddec6(), run, options, fragments)
+    return partition_result("ddec6", Ddec6(bonds), run, options, fragments)
 
 
+@dataclass(frozen=True)
 class Ddec6(Partition):
     """The stockholder scheme whose pro-atoms come out of the steps above."""
+
+    bonds: bool = False
 
     def solve(self, density: Density, notes: Notes) -> ProAtomSolution:
         reach = np.full(len(density.system), CUTOFF_RADIUS)
@@ -90,7 +97,10 @@ class Ddec6(Partition):
             division = steps.divide(pro_atoms)  # for the next step; the last is step 7
             division, factors = without_negative_populations(steps.divider, division, notes)
             pro_atoms *= factors[:, None]
-        return _Ddec6Solution(density, steps, division, notes)
+        solution = _Ddec6Solution(density, steps, division, notes)
+        if self.bonds:
+            solution.find_bonds(notes)
+        return solution
 
 
 class _Steps:
@@ -147,6 +157,11 @@ class _Steps:
         bounded = with_raised_tails(capped(target, _SLOWEST_DECAY * buried), buried)
         return bounded * (target @ VOLUMES / (bounded @ VOLUMES))[:, None]
 
+    def mean_density(self, division: Division) -> Array:
+        """<w rho>, which differs from the pro-atom."""
+        u = self.shells.density / self._promolecule(division)
+        return self.shells.mean(u, division.pro_atoms)
+
     def divide(self, pro_atoms: Array) -> Division:
         return self._divide_bins(self._on_bins(pro_atoms))
 
@@ -182,7 +197,9 @@ class _Ddec6Solution(ProAtomSolution):
 
     def __init__(self, density: Density, steps: _Steps, division: Division, notes: Notes) -> None:
         super().__init__(density, steps.divider, division, notes)
-        self._shells = steps.shells
+        self._steps, self._shells = steps, steps.shells
+        self._bond_columns: Table = {}
+        self._bond_tables: dict[str, Table] = {}
         if self._shells.spin is None and len(steps.divider.paired.densities) > 1:
             notes.settings["moments"] = "shared by the weights of the charges"
             notes.remarks.append(
@@ -192,7 +209,34 @@ class _Ddec6Solution(ProAtomSolution):
     def spins(self) -> list[Array]:
         if self._shells.spin is None:
             return super().spins()
-        return [spin_moments(self.divider, self.division, self._shells)]
+        return [self._collinear[0]]
+
+    @cached_property
+    def _collinear(self) -> tuple[Array, Array]:
+        return spin_moments(self.divider, self.division, self._shells)
+
+    def find_bonds(self, notes: Notes) -> None:
+        """From then on, the columns and tables have them."""
+        from chargetool.methods.partitions.ddec6 import bond_orders as manz
+
+        system, division = self.divider.system, self.division
+        notes.papers.append("Manz, RSC Adv. 7, 45552 (2017)")
+        if len(self.divider.paired.densities) > 2:
+            notes.warnings.append(
+                "The bond orders leave out the noncollinear moments. Between atoms of opposed "
+                "spins they are too large by up to 0.03."
+            )
+        spin = None if self._shells.spin is None else self._collinear[1]
+        density, charges = self._steps.mean_density(division), self.divider.charges(division)
+        pairs, orders = manz.bond_orders(self.divider, density, spin, charges)
+        self._bond_columns = {"bond_order_sum": manz.by_atom(pairs, orders, len(system))}
+        self._bond_tables = manz.bond_tables(system, pairs, orders, self.spins())
+
+    def columns(self) -> Table:
+        return super().columns() | self._bond_columns
+
+    def tables(self) -> dict[str, Table]:
+        return self._bond_tables
 
 
 def _core_tables(paired: PairedSamples) -> Array | None:

@@ -64,8 +64,8 @@ class _Multiplier:
         return self._pro_atoms * sums
 
 
-def spin_moments(divider: Divider, division: Division, shells: ShellMeans) -> Array:
-    """(atoms,): the integrals of m_A."""
+def spin_moments(divider: Divider, division: Division, shells: ShellMeans) -> tuple[Array, Array]:
+    """The integrals of m_A (atoms,), and its means <m_A> (atoms, shells)."""
     assert shells.spin is not None
     pairs, pro_atoms, spin = divider.pairs, division.pro_atoms, divider.paired.densities[1]
     for_means = _Multiplier(shells.pairs, shells.density, shells.spin, pro_atoms)
@@ -83,4 +83,5 @@ def spin_moments(divider: Divider, division: Division, shells: ShellMeans) -> Ar
             by_bin = sums * divider.weights
         else:
             by_bin = for_integrals.advance(theta, pairs, divider.weights)
-    return by_bin.sum(axis=1) + divider.unclaimed(division.promolecule, division.populations, spin)
+    unclaimed = divider.unclaimed(division.promolecule, division.populations, spin)
+    return by_bin.sum(axis=1) + unclaimed, mean_spin
