@@ -17,7 +17,7 @@ from tests.support import BOHR, SAMPLES, model_density
 
 def counts(atoms, spins=None):
     system = System.of(atoms.numbers, atoms.positions / BOHR, cell=atoms.cell.array / BOHR)
-    return [len(site) for site in sites_of(system, spins)]
+    return [len(site) for site in sites_of(system, [] if spins is None else [spins])]
 
 
 def test_sites_are_the_wyckoff_positions():
