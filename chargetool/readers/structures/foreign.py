@@ -43,6 +43,7 @@ def read_with_ase(path: Path) -> System:
             source: Path | io.IOBase = path.absolute()
             if form.acceptsfd and not form.isbinary:
                 source = io.StringIO(_vetted(kind, plain_typography(read_text(path)), doubts))
+                vars(source)["name"] = location  # which ASE's reader of OUTCAR asks for
             elif kind == "cif":
                 source = io.BytesIO(read_text(path).encode("latin-1", errors="replace"))
             elif kind == "lammps-dump-binary":
