@@ -5,6 +5,7 @@ import pytest
 import spglib
 from ase.build import bulk
 
+from chargetool.errors import InputError
 from chargetool.model.planewave import ListedWeights
 from chargetool.model.system import System
 from chargetool.quantities.plane_waves.reduced_mesh import sampling_of
@@ -41,3 +42,13 @@ def test_a_run_of_lower_symmetry_than_its_atoms_is_averaged_over_a_group():
     found = sampling_of(kpoints, listed, System.from_atoms(atoms), atoms.numbers)
     assert len(np.unique(found.symmetry.rotations.round(6) + 0.0, axis=0)) == 16
     assert found.explained
+
+
+@pytest.mark.parametrize("listed", [None, ListedWeights("vasprun.xml", np.ones(11), True)])
+def test_a_path_from_gamma_to_the_zones_face_is_no_mesh(listed):
+    atoms, path = bulk("Mg"), np.outer(np.linspace(0, 0.5, 11), (0, 0, 1))
+    with pytest.raises(InputError, match="band path"):
+        sampling_of(path, listed, System.from_atoms(atoms), atoms.numbers)
+    atoms.center(vacuum=6, axis=(0, 1))  # a wire
+    found = sampling_of(path, None, System.from_atoms(atoms), atoms.numbers)
+    assert found.weights == pytest.approx([0.05, *[0.1] * 9, 0.05])
