@@ -116,6 +116,7 @@ class PlaneWaveStates(_InCell):
     # Dynamics and unfinished relaxations move the atoms once more after solving for the states.
     moved: bool = False
     solved_positions: Array | None = None  # if moved: those of the states, where they are known
+    chemical_potential: float | None = None  # the program's Fermi energy
 
     def filled_bands(self, k: int) -> int:
         """How many bands of a k-point reach to the last that holds electrons; at least one."""
@@ -129,7 +130,7 @@ class ListedWeights:
 
     source: str  # that file
     values: Array  # (k,) in any scale
-    also_for_paths: bool  # the file lists equal ones for a band path too
+    may_be_a_path: bool  # this kind of file also lists a band path, with equal weights
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,3 +150,4 @@ class UnplacedStates:
     occupations: Array  # (spins, k, bands); up to 2 without spin
     noncollinear: bool
     starting_moments: Array | None  # (atoms, 1 or 3): atoms that differ in them were not equal
+    moments_are_the_runs: bool  # from its output, and not from an input that may have been edited

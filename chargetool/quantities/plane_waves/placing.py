@@ -1,4 +1,4 @@
-"""From states whose file names neither their atoms nor their weights, to a run like any other.
+"""Placing states: matching a WAVECAR to its structure, its k-points' weights and its symmetry.
 
 The test that the files belong together is <psi_m|S|psi_n> = 1 or 0, for the filled bands of the
 first k-point. It also picks the structure, and the half of the waves that a Gamma-only file holds.
@@ -31,6 +31,7 @@ NORM_TEST = NormTest(2.5 * _REFUSED, f"The WAVECAR may be damaged. {_STATIC_RUN}
 _SAME_CELL = 1e-4  # bohr
 _SAME_MOMENT = 3  # decimals of a starting moment
 _SAME_SPIN, _SAME_SPIN_SHARE = 0.02, 0.5  # electrons, and of the larger, before any averaging
+_SAME_SPIN_BY_INPUT = 0.1  # in place of the first, where an INCAR says that they are equal
 _LOST, _LOST_SHARE = 0.01, 1e-4  # electrons, and of all: by which the occupations may miss them
 
 
@@ -43,7 +44,7 @@ class PlacedStates:
 
 
 def placed(found: UnplacedStates) -> PlacedStates:
-    notes, found = Notes(), _without_idle_points(found)
+    notes, found = Notes(), _without_weightless_points(found)
     system, load = _fitting_structure(found, notes)
     kinds = [with_usual_orbitals(kind) for kind in found.functions.kinds]
     functions = replace(found.functions, kinds=kinds)
@@ -65,7 +66,7 @@ def placed(found: UnplacedStates) -> PlacedStates:
     return PlacedStates(states, functions, load, notes)
 
 
-def _without_idle_points(found: UnplacedStates) -> UnplacedStates:
+def _without_weightless_points(found: UnplacedStates) -> UnplacedStates:
     """A hybrid's band path follows its mesh, with weights of 0."""
     if found.weights is None or found.weights.values.all():
         return found
@@ -120,6 +121,12 @@ def _fitting_structure(found: UnplacedStates, notes: Notes) -> tuple[System, Wav
     system = found.structures[name]
     same_cell = bool(np.abs(system.cell - found.cell).max() < _SAME_CELL)
     _require_orthonormal(error, name, same_cell, notes)
+    likeliest_name, likeliest = next(iter(found.structures.items()))
+    if not system.same_places(likeliest):
+        notes.warnings.append(
+            f"The WAVECAR fits the {name}, and not the {likeliest_name}. It may be left from "
+            f"before a relaxation; the results are those of the {name}'s geometry."
+        )
     notes.settings |= {"structure": name} | ({"gamma_half": half} if half else {})
     return system, found.loaders[half]
 
@@ -156,26 +163,30 @@ def _sampling(
     sampling = sampling_of(found.kpoints, found.weights, system, labels)
     symmetry = sampling.symmetry
     exchanges = symmetry is not None and (symmetry.atom_maps != np.arange(len(system))).any()
-    if moments is not None or not two_spins or not exchanges:
+    if found.moments_are_the_runs or not two_spins or not exchanges:
         return sampling
 
-    notes.warnings.append(
-        "No vasprun.xml or INCAR gives MAGMOM, so the atoms that the run took as equal were told "
-        "from their spins. Put the run's INCAR beside the WAVECAR."
-    )
     spins = _unaveraged_spins(_on_mesh(found, system, sampling), functions, load)
-    return sampling_of(
-        found.kpoints, found.weights, system, _combined(labels, _alike(spins, labels))
+    alike = _alike(spins, labels, _SAME_SPIN if moments is None else _SAME_SPIN_BY_INPUT)
+    if moments is not None and len(set(alike)) == len(set(labels)):
+        return sampling
+    cause = "No vasprun.xml or INCAR gives MAGMOM"
+    if moments is not None:
+        cause = "The INCAR's MAGMOM makes atoms equal whose spins differ"
+    notes.warnings.append(
+        f"{cause}, so the atoms that the run took as equal were told from their spins. Keep the "
+        "run's own vasprun.xml or INCAR beside the WAVECAR."
     )
+    return sampling_of(found.kpoints, found.weights, system, alike)
 
 
 def _combined(labels: Array, further: Array) -> Array:
     return np.unique(np.column_stack([labels, further]), axis=0, return_inverse=True)[1].ravel()
 
 
-def _alike(spins: Array, labels: Array) -> Array:
+def _alike(spins: Array, labels: Array, margin: float) -> Array:
     """(atoms,): for each, the first atom with its label and about its spin."""
-    allowed = _SAME_SPIN + _SAME_SPIN_SHARE * np.maximum.outer(np.abs(spins), np.abs(spins))
+    allowed = margin + _SAME_SPIN_SHARE * np.maximum.outer(np.abs(spins), np.abs(spins))
     near = np.abs(np.subtract.outer(spins, spins)) <= allowed
     return (near & np.equal.outer(labels, labels)).argmax(axis=1)
 

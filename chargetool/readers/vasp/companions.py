@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
+from chargetool.errors import InputError
 from chargetool.model.system import System
 from chargetool.readers.parsing.elements import element_of
 from chargetool.readers.parsing.files import decode, find, open_text, plain_name
@@ -21,6 +23,7 @@ _OWN_NAME = re.compile(
     r"(.*?)(?:CHGCAR|CHG|LOCPOT|AECCAR\d|POSCAR|CONTCAR|WAVECAR|POTCAR)(.*)", re.I
 )
 _OUTCAR_HEAD = 2**23  # bytes; the settings come before the first ionic step
+_PIECE = 2**13  # bytes
 
 
 @dataclass(frozen=True)
@@ -53,8 +56,12 @@ class Companions:
         """The start of a companion; empty if there is none."""
         if (path := self.sibling(name, or_plain=True)) is None:
             return ""
-        with open_text(path) as stream:
-            return decode(stream.read(_OUTCAR_HEAD))
+        pieces: list[bytes] = []
+        # A compressed file that was cut short still has its start.
+        with suppress(InputError), open_text(path) as stream:
+            while len(pieces) * _PIECE < _OUTCAR_HEAD and (piece := stream.read(_PIECE)):
+                pieces.append(piece)
+        return decode(b"".join(pieces))
 
     @cached_property
     def incar(self) -> str:

@@ -41,6 +41,11 @@ def attach(run: Run, paths: list[Path], options: ReadOptions) -> None:
     if not grids[0].stat().st_size and (waves := companions.sibling("WAVECAR")):
         return states.attach(run, [waves, *(path for path in named if path != waves)], options)
     first = offer_grids(run, grids, named)
+    for path in (path for path in named if re.search("POSCAR|CONTCAR", _name(path))):
+        if not np.array_equal(read_atoms(path, companions)[0].numbers, run.get(STRUCTURE).numbers):
+            raise InputError(
+                "the inputs have different atoms", "Give the files of one run.", run.name
+            )
     states.offer_states(run, Companions(first, named), grid=first)
 
 

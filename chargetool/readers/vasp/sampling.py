@@ -27,7 +27,7 @@ def listed_weights(companions: Companions, kpoints: Array) -> ListedWeights | No
     for name, rows_of in _LISTS.items():
         rows = _matching(rows_of, companions.text(name), kpoints)
         if rows is not None:
-            return ListedWeights(name, rows[:, 3], also_for_paths=name == "vasprun.xml")
+            return ListedWeights(name, rows[:, 3], may_be_a_path=name == "vasprun.xml")
     return None
 
 
@@ -35,7 +35,7 @@ def _matching(rows_of: Callable[[str], Array], text: str, kpoints: Array) -> Arr
     with suppress(InputError, ValueError, IndexError):  # a damaged list is as good as none
         rows = rows_of(text)
         same = len(rows) == len(kpoints) and np.abs(rows[:, :3] - kpoints).max() < _SAME_KPOINT
-        if same and rows[:, 3].min() >= 0 < rows[:, 3].sum():
+        if same and rows[:, 3].min() >= 0 and rows[:, 3].any():
             return rows
     return None
 

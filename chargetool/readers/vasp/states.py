@@ -21,7 +21,7 @@ from chargetool.units import BOHR, PER_HARTREE
 
 Atoms = tuple[System, list[int]]  # and the number of atoms of each species
 
-WRITE_WAVES = "Run VASP with LWAVE = .TRUE."
+WRITE_WAVES = "Run VASP with LWAVE = .TRUE., or name the file if it was renamed."
 
 
 def attach(run: Run, paths: list[Path], options: ReadOptions) -> None:
@@ -33,17 +33,22 @@ def attach(run: Run, paths: list[Path], options: ReadOptions) -> None:
         raise OptionError(f"{waves[0]} and {waves[1]} are two runs", "Name one of them.")
     first = (usual or waves or named)[0]
     companions = Companions(first, named)
-    if density := companions.sibling("CHGCAR"):
+    run.offer(STRUCTURE, partial(_own_structure, companions))
+    run.lack(DENSITY, "there is no CHGCAR beside it", "Run VASP with LCHARG = .TRUE.")
+    run.lack(POTENTIAL, "there is no LOCPOT beside it", "Run VASP with LVHAR = .TRUE.")
+    if grid := companions.sibling("CHGCAR") or companions.sibling("LOCPOT"):
         from chargetool.readers.vasp.run import offer_grids
 
-        offer_grids(run, [density], named)
-    else:
-        run.offer(
-            STRUCTURE, lambda: companions.completed(*next(iter(_structures(companions).values())))
-        )
-        run.lack(DENSITY, "there is no CHGCAR beside it", "Run VASP with LCHARG = .TRUE.")
-        run.lack(POTENTIAL, "there is no LOCPOT beside it", "Run VASP with LVHAR = .TRUE.")
-    offer_states(run, companions, first if waves else None, density)
+        try:
+            offer_grids(run, [grid], named)
+        except InputError as error:  # which need not stop the populations
+            for quantity in (DENSITY, POTENTIAL):
+                run.lack(quantity, f"{grid.name}: {error.cause}", error.remedy)
+    offer_states(run, companions, first if waves else None, grid)
+
+
+def _own_structure(companions: Companions) -> System:
+    return companions.completed(*next(iter(_structures(companions).values())))
 
 
 def _is_wavecar(path: Path) -> bool:
@@ -70,7 +75,7 @@ def _structures(companions: Companions, grid: Path | None = None) -> dict[str, A
     """Those that can be read, by their files' names. A CONTCAR may be empty, or half written."""
     found, errors = {}, []
     own = [companions.sibling(name, or_plain=True) for name in ("CONTCAR", "POSCAR")]
-    for path in filter(None, own if any(own) else [grid]):
+    for path in filter(None, [*own, grid]):
         try:
             found[path.name] = read_atoms(path, companions)
         except InputError as error:
@@ -113,9 +118,14 @@ def _states(path: Path, companions: Companions, grid: Path | None) -> UnplacedSt
     from chargetool.readers.vasp.wavecar import Wavecar
 
     file = Wavecar(path)
-    structures, kinds = _with_potcar(_structures(companions, grid), companions)
+    readable = _structures(companions, grid)
+    structures, kinds = _with_potcar(readable, companions)
     name, (system, counts) = next(iter(structures.items()))
-    if grid and not np.array_equal(read_atoms(grid, companions)[0].numbers, system.numbers):
+    if (
+        grid
+        and grid.name in readable
+        and not np.array_equal(readable[grid.name][0].numbers, system.numbers)
+    ):
         cause = f"the {name} has other atoms than the {grid.name}, so it is of another run"
         raise InputError(cause, "Keep each run in a folder of its own.")
     valence = np.repeat([kind.valence for kind in kinds], counts)
@@ -144,4 +154,5 @@ def _states(path: Path, companions: Companions, grid: Path | None) -> UnplacedSt
         starting_moments=sampling.starting_moments(
             companions, heads.kpoints, (len(system), 3 if spinors else 1)
         ),
+        moments_are_the_runs=bool(sampling.vasprun_numbers(companions, heads.kpoints, "MAGMOM")),
     )

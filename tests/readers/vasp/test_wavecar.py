@@ -11,7 +11,7 @@ import chargetool as ct
 from chargetool.model.run import DENSITY, PLANE_WAVE_STATES, WAVES
 from chargetool.quantities.plane_waves import wave_projector
 from tests.inputs.espresso import RUNS
-from tests.inputs.vasp import write_vasp_grid
+from tests.inputs.vasp import chgcar, write_vasp_grid
 from tests.inputs.wavecar import as_vasp, use_orbitals_of, write_ibzkpt, write_poscar, write_wavecar
 from tests.support import BOHR, SAMPLES, invoke, refusal_of, result_of
 
@@ -106,14 +106,14 @@ def test_a_structure_of_few_digits_keeps_the_runs_symmetry(rewritten):
     assert found.charges == pytest.approx(ct.lowdin(ct.read(REDUCED)).charges, abs=1e-3)
 
 
-@pytest.mark.parametrize("incar", ["ISPIN = 2; MAGMOM = 2 \\\n -2 2*0 ! Ni, O", None])
+@pytest.mark.parametrize("incar", ["ISPIN = 2; MAGMOM = 2 \\\n -2 2*0 ! Ni, O", None, "ISPIN = 2"])
 def test_an_antiferromagnet_keeps_its_spins(incar, rewritten):
     folder = rewritten(NIO)
     (folder / "INCAR").unlink()
     if incar:
         (folder / "INCAR").write_text(incar)
     found = assert_same(folder, NIO, ct.lowdin)
-    assert any("MAGMOM" in text for text in found.warnings) == (incar is None)
+    assert any("MAGMOM" in text for text in found.warnings) == ("MAGMOM" not in (incar or ""))
 
 
 def test_reduced_spinors_give_charges_but_no_moments(rewritten):
@@ -135,6 +135,8 @@ def test_the_structure_that_fits_is_taken_and_a_near_one_fails_the_check(rewritt
     assert [c.name for c in ct.lowdin(ct.read(folder)).checks if not c.passed] == ["orthonormality"]
     moved(folder, "POSCAR", 0)
     assert assert_same(folder, WATER).settings["structure"] == "POSCAR"
+    moved(folder, "CONTCAR", 0.5)
+    assert "fits the POSCAR, and not the CONTCAR" in assert_same(folder, WATER).warnings[0]
 
 
 def edited(name, change):
@@ -184,7 +186,7 @@ def test_a_bad_wavecar_stops_no_scheme_on_the_density(fault, rewritten):
     )
     write_vasp_grid(folder / "CHGCAR", ["O", "H"], [1, 2], cell * BOHR, fractional, [values])
     FAULTS.get(fault, lambda folder: None)(folder)
-    usable = fault in (None, "no CONTCAR or POSCAR")  # the CHGCAR has the atoms too
+    usable = fault not in ("cut short", "LWAVE")  # the CHGCAR has the atoms too
     for path in (folder, folder / "CHGCAR", folder / "POTCAR"):
         compared = result_of(path, "--methods", "lowdin,hirshfeld")["settings"]["compared"]
         assert compared == ["lowdin"] * usable + ["hirshfeld"]
@@ -198,3 +200,15 @@ def test_an_empty_chgcar_leaves_the_wavecar(rewritten, tmp_path):
     assert invoke("lowdin", folder, "-o", folder / "CONTCAR", "--format", "csv")[0] != 0
     renamed = shutil.move(folder / "WAVECAR", folder / "states.bin")
     assert ct.lowdin(ct.read(renamed)).passed
+
+
+def test_files_that_are_not_needed_may_be_cut_short(rewritten):
+    folder = rewritten(WATER, half="x")
+    for name in ("CHGCAR", "OUTCAR"):
+        (folder / f"{name}.gz").write_bytes(gzip.compress(np.arange(999).tobytes())[:200])
+    assert_same(folder / "WAVECAR", WATER)
+
+
+def test_a_structure_beside_a_grid_must_have_its_atoms(rewritten, tmp_path):
+    folder = rewritten(WATER, half="x")
+    assert "different atoms" in refusal_of("voronoi", chgcar(tmp_path, 1), folder / "CONTCAR")
