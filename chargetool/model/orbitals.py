@@ -107,6 +107,9 @@ class Channel:
     energies: Array | None  # (states,)
 
 
+NO_COEFFICIENTS = np.zeros((0, 0))  # for a channel of which only the levels are wanted
+
+
 @dataclass(frozen=True, eq=False)
 class States:
     """All states at one k-point."""
@@ -126,6 +129,9 @@ class StatesOnMesh:
     folded: bool = False  # each k also stands for -k, which has the same energies and weights
     # If they are solved from a Hamiltonian: the states at any k. The mesh is then our own.
     anywhere: Callable[[Array], States] | None = None
+    # By the k-point's index, its channels without their coefficients, where that is cheaper.
+    levels: Callable[[int], Sequence[Channel]] | None = None
+    chemical_potential: float | None = None  # that the run filled them to, where it says
 
     def __len__(self) -> int:
         return len(self.weights)

@@ -87,3 +87,9 @@ def valence_shells(number: int, electrons: float) -> list[Shell]:
 def _outermost(configuration: Configuration, electrons: float) -> list[Shell]:
     """By n, then l."""
     return list(_filled(dict(sorted(configuration.items(), reverse=True)), electrons))
+
+
+def lowest_valence_n(number: int, electrons: float, l: int) -> int:
+    """Of the first shell of this l outside the core that leaves so many electrons."""
+    core_shells = set(ground_state(number)) - set(valence_shells(number, electrons))
+    return l + 1 + sum(shell[1] == l for shell in core_shells)

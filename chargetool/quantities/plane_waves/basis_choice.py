@@ -10,9 +10,10 @@ from dataclasses import replace
 from ase.data import chemical_symbols
 
 from chargetool.errors import InputError, OptionError
+from chargetool.model.notes import Notes
 from chargetool.model.orbitals import SHELL_LETTERS
 from chargetool.model.pseudopotential import AtomicFunctions
-from chargetool.numerics.atoms.configurations import Shell, ground_state, valence_shells
+from chargetool.numerics.atoms.configurations import Shell, lowest_valence_n, valence_shells
 
 BasisChoice = Mapping[str, str]  # by element, such as "s1p1"
 Counts = Mapping[int, int]  # radial functions by l
@@ -21,7 +22,9 @@ _CHOICE = re.compile(r"([spdf])(\d)")
 _EMPTY_D = (20, 38, 56)  # Ca, Sr and Ba bond through it
 
 
-def chosen_counts(basis: BasisChoice | None, symbols: Sequence[str]) -> dict[str, Counts]:
+def chosen_counts(
+    basis: BasisChoice | None, symbols: Sequence[str], notes: Notes
+) -> dict[str, Counts]:
     """By element. An l that is not named keeps the functions that it has."""
     counts: dict[str, Counts] = {}
     for element, typed in (basis or {}).items():
@@ -33,10 +36,12 @@ def chosen_counts(basis: BasisChoice | None, symbols: Sequence[str]) -> dict[str
                 "Write each of s, p, d and f at most once, with its number of radial functions, "
                 "as in Be=s1p1.",
             )
-        if symbol not in symbols:
-            present = ", ".join(dict.fromkeys(symbols))
-            raise OptionError(f"--basis names {element}", f"The run's elements are {present}.")
-        counts[symbol] = {SHELL_LETTERS.index(letter): int(count) for letter, count in pairs}
+        if symbol in symbols:
+            counts[symbol] = {SHELL_LETTERS.index(letter): int(count) for letter, count in pairs}
+        else:  # as in a batch of several compounds
+            notes.warnings.append(
+                f"--basis {element}={typed} has no effect: the run has no {symbol}."
+            )
     return counts
 
 
@@ -65,6 +70,19 @@ def with_counts(functions: AtomicFunctions, counts: Counts) -> AtomicFunctions:
         raise OptionError(f"--basis leaves {functions.name} no orbital", "Keep one at least.")
     functions = replace(functions, orbitals=kept)
     return with_shells(functions, missing) if missing else functions
+
+
+def warn_of_dropped_shells(
+    symbol: str, shells: Sequence[Shell], counts: Counts, notes: Notes
+) -> None:
+    """`shells` are the valence shells. Semicore ones count, which is easily forgotten."""
+    for l, count in counts.items():
+        own = [f"{n}{SHELL_LETTERS[l]}" for n, own_l in shells if own_l == l]
+        if count < len(own):
+            notes.warnings.append(
+                f"--basis drops the filled {own[-1]} shell of {symbol}, which has "
+                f"{' and '.join(own)} outside its core. {SHELL_LETTERS[l]}{len(own)} keeps it."
+            )
 
 
 def as_text(functions: AtomicFunctions, added: Sequence[int] = ()) -> str:
@@ -97,6 +115,5 @@ def _valence_shells(functions: AtomicFunctions) -> list[Shell]:
 
 
 def _lowest_n(functions: AtomicFunctions, l: int) -> int:
-    """Of the first shell of this l outside the core."""
-    core = set(ground_state(functions.number)) - set(_valence_shells(functions))
-    return l + 1 + sum(shell[1] == l for shell in core)
+    _valence_shells(functions)  # raises if it is no element's
+    return lowest_valence_n(functions.number, functions.valence, l)

@@ -15,6 +15,7 @@ from chargetool.errors import InputError, OptionError, UnsuitedError
 from chargetool.model import run as holds
 from chargetool.model.notes import Notes
 from chargetool.model.orbitals import (
+    NO_COEFFICIENTS,
     NOSYM,
     Channel,
     KBlock,
@@ -28,12 +29,14 @@ from chargetool.model.planewave import PlaneWaveStates, Projections
 from chargetool.model.pseudopotential import AtomicFunctions, BySpecies, Radial
 from chargetool.model.run import Run
 from chargetool.numerics.algebra.matrices import overlap_power
+from chargetool.numerics.atoms.configurations import valence_shells
 from chargetool.numerics.atoms.harmonics import harmonic_name, m_values
 from chargetool.quantities.plane_waves.basis_choice import (
     BasisChoice,
     as_text,
     chosen_counts,
     fuller_basis,
+    warn_of_dropped_shells,
     with_counts,
 )
 from chargetool.quantities.plane_waves.wave_projector import (
@@ -136,16 +139,20 @@ def _at_own_positions(states: PlaneWaveStates) -> PlaneWaveStates:
 def _with_chosen_orbitals(
     states: PlaneWaveStates, functions: Functions, basis: BasisChoice | None, notes: Notes
 ) -> Functions:
-    if not (counts := chosen_counts(basis, states.system.symbols)):
+    if not (counts := chosen_counts(basis, states.system.symbols, notes)):
         return functions
     if states.spin_orbit:
         raise OptionError("--basis does not go with spin-orbit coupled orbitals", "Drop it.")
-    kinds = list(functions.kinds)
+    kinds, shells = list(functions.kinds), {}
     for symbol, species in dict.fromkeys(zip(states.system.symbols, functions.species.tolist())):
         if symbol in counts:
-            kinds[species] = with_counts(kinds[species], counts[symbol])
-            notes.settings.setdefault("basis", {})[symbol] = as_text(kinds[species])
-    notes.treatment.append(", ".join(f"{k} with {v}" for k, v in notes.settings["basis"].items()))
+            kind = kinds[species] = with_counts(kinds[species], counts[symbol])
+            warn_of_dropped_shells(
+                symbol, valence_shells(kind.number, kind.valence), counts[symbol], notes
+            )
+            notes.settings.setdefault("basis", {})[symbol] = as_text(kind)
+            shells[symbol] = " ".join(orbital.label.lower() for orbital in kind.orbitals)
+    notes.treatment.append(", ".join(f"{symbol} with {own}" for symbol, own in shells.items()))
     return replace(functions, kinds=kinds)
 
 
@@ -206,7 +213,12 @@ def _states_on_mesh(states: PlaneWaveStates, source: Source, only_filled: bool) 
         channels = [Channel(*each) for each in zip(names, spins, occupations, energies)]
         return States(overlap, channels, fractional[k])
 
-    return StatesOnMesh(fractional, states.weights, at)
+    def levels(k: int) -> list[Channel]:
+        by_spin = zip(names, states.occupations[:, k], states.energies[:, k])
+        return [Channel(name, NO_COEFFICIENTS, *own) for name, *own in by_spin]
+
+    level = states.chemical_potential
+    return StatesOnMesh(fractional, states.weights, at, levels=levels, chemical_potential=level)
 
 
 def _refusals(states: PlaneWaveStates) -> dict[str, tuple[str, str]]:

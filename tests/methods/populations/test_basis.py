@@ -45,6 +45,11 @@ def test_a_dropped_shell_is_as_if_the_file_lacked_it():
     assert [atom["charge"] for atom in found["atoms"]] == pytest.approx(lacking.charges, abs=1e-9)
 
 
+def test_a_dropped_filled_shell_and_an_absent_element_are_warned_of():
+    first, second, *_ = result_of("lowdin", NIO, "--basis", "Be=s1p1,Ni=s0")["warnings"]
+    assert "has no Be" in first and "drops the filled 4s shell of Ni" in second
+
+
 def test_large_spilling_names_the_shell_to_add():
     found = result_of("lowdin", RUNS / "reduced.save", "--basis", "Si=p0")
     assert any(text.endswith("--basis Si=s1p1d1.") for text in found["warnings"])
@@ -55,7 +60,6 @@ def test_large_spilling_names_the_shell_to_add():
     [
         (NIO, "Ni=3d", "not understood"),
         (NIO, "Ni=s1s2", "not understood"),
-        (NIO, "Be=s1p1", "elements are Ni, O"),
         (NIO, "O=d1", "does not bind a 3d shell"),
         (NIO, "O=s0p0", "no orbital"),
         (RUNS / "spin-orbit.save", "H=s1", "spin-orbit"),
