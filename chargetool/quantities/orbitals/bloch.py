@@ -7,14 +7,22 @@ repeated elements count once. Elsewhere the mesh is fine enough for the range of
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from chargetool.arrays import Array
 from chargetool.errors import InputError, OptionError
-from chargetool.model.orbitals import Channel, KBlock, LatticeMatrices, States, StatesOnMesh
+from chargetool.model.orbitals import (
+    NO_COEFFICIENTS,
+    Channel,
+    KBlock,
+    LatticeMatrices,
+    States,
+    StatesOnMesh,
+)
 from chargetool.numerics.algebra.matrices import dense
 from chargetool.numerics.algebra.occupations import fermi_function, fill
 from chargetool.numerics.lattices.kpoints import folded_mesh
@@ -33,7 +41,8 @@ class BlochMesh:
         self._matrices = matrices
         self._offsets = matrices.offsets[matrices.image]  # (elements, 3)
         self._pair = matrices.row.astype(np.int64) * matrices.size + matrices.column
-        counts, shifted = zip(*(self._mesh_along(axis) for axis in range(3)))
+        counts, shifted, found = zip(*(self._mesh_along(axis) for axis in range(3)))
+        self.is_the_runs = all(found)
         self.counts = list(counts)
         self._kpoints, self._weights = folded_mesh(counts, shifted)
         # Elements that lie a whole period of the mesh apart are one element, stored several times.
@@ -47,8 +56,8 @@ class BlochMesh:
         widths = tuple(offsets.max(axis=0) + 1)
         return self._pair * int(np.prod(widths)) + np.ravel_multi_index(offsets.T, widths)
 
-    def _mesh_along(self, axis: int) -> tuple[int, bool]:
-        """The number of k-points along one axis, and whether they miss Gamma."""
+    def _mesh_along(self, axis: int) -> tuple[int, bool, bool]:
+        """The number of k-points along one axis; whether they miss Gamma, and are the run's."""
         # A line is a pair of orbitals with all its offsets along the axis.
         along = self._offsets[:, axis]
         lines = self._keys(self._offsets * (np.arange(3) != axis))
@@ -65,8 +74,8 @@ class BlochMesh:
             scale = np.abs(first).max()
             for sign in (1, -1):
                 if scale > _NOISE and np.abs(second - sign * first).max() < _SAME * scale:
-                    return period, sign < 0
-        return (span + 2 if span else 1), False
+                    return period, sign < 0, True
+        return (span + 2 if span else 1), False, not along.any()
 
     def blocks(self) -> Iterator[KBlock]:
         matrices, points = self._matrices, zip(self._kpoints, self._weights)
@@ -84,6 +93,34 @@ class BlochMesh:
             folded=True,
             anywhere=self._states_at,
         )
+
+    def states_to_one_level(self, counts: Sequence[int] | None) -> StatesOnMesh:
+        """The same with both spins filled to one level, on this Monkhorst-Pack mesh if any."""
+        assert self._matrices.hamiltonian is not None
+        kpoints, weights = self._kpoints, self._weights
+        if counts is not None:
+            kpoints, weights = folded_mesh(counts, [count % 2 == 0 for count in counts])
+        hamiltonians = self._matrices.hamiltonian()
+        names, capacity = (["both"], 2) if len(hamiltonians) == 1 else (["up", "down"], 1)
+        points = tracked(kpoints, "levels", len(kpoints))
+        bands = np.array([[self._solve(h, k, False)[0] for h in hamiltonians] for k in points])
+        count = self._matrices.density[0] @ self._matrices.overlap
+        count = round(count) if abs(count - round(count)) < _WHOLE else count
+        filled, level = fill(bands.reshape(len(bands), -1), capacity * weights, count, self._kt)
+        filled = capacity * filled.reshape(bands.shape)
+
+        def levels(k: int) -> list[Channel]:
+            return [
+                Channel(n, NO_COEFFICIENTS, *own) for n, *own in zip(names, filled[k], bands[k])
+            ]
+
+        def at(k: int) -> States:
+            solved = (self._solve(h, kpoints[k])[1] for h in hamiltonians)
+            channels = [replace(c, coefficients=own) for c, own in zip(levels(k), solved)]
+            overlap = dense(self._matrices.folded(self._matrices.overlap, kpoints[k]))
+            return States(overlap, channels, kpoints[k])
+
+        return StatesOnMesh(kpoints, weights, at, True, levels=levels, chemical_potential=level)
 
     def _states_at(self, kpoint: Array) -> States:
         matrices = self._matrices
@@ -119,14 +156,17 @@ class BlochMesh:
             channels[name] = hamiltonian, capacity, fermi_level
         return channels
 
-    def _solve(self, hamiltonian: Array, kpoint: Array) -> tuple[Array, Array]:
+    def _solve(
+        self, hamiltonian: Array, kpoint: Array, vectors: bool = True
+    ) -> tuple[Array, Array]:
         """H(k) C = S(k) C e"""
         from scipy.linalg import LinAlgError, eigh
 
-        matrices = self._matrices
+        h, s = (
+            dense(self._matrices.folded(m, kpoint)) for m in (hamiltonian, self._matrices.overlap)
+        )
         try:
-            return eigh(
-                *(dense(matrices.folded(m, kpoint)) for m in (hamiltonian, matrices.overlap))
-            )
+            return eigh(h, s) if vectors else (eigh(h, s, eigvals_only=True), NO_COEFFICIENTS)
         except LinAlgError as error:
-            raise InputError("the overlap is not positive definite", "Drop --states.") from error
+            remedy = "No states can be solved from it; `mulliken` needs none."
+            raise InputError("the overlap is not positive definite", remedy) from error

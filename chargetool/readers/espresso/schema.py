@@ -97,6 +97,7 @@ def _states(xml: Xml, output: Element, system: System) -> PlaneWaveStates:
         table = np.array([xml.numbers(point, name) for point in points])
         return table.reshape(len(points), 1 + lsda, -1).transpose(1, 0, 2)
 
+    fermi = text_of(bands, "fermi_energy")
     k_unit = 2 * np.pi / parse_number(structure.attrib["alat"], xml.path)
     orbitals = text_of(bands, "num_of_atomic_wfc") or structure.get("num_of_atomic_wfc", "0")
     return PlaneWaveStates(
@@ -114,6 +115,7 @@ def _states(xml: Xml, output: Element, system: System) -> PlaneWaveStates:
         time_reversal=not is_true(text_of(xml.root, "input/symmetry_flags/noinv")),
         atomic_orbitals=parse_integer(orbitals, xml.path) or None,
         band_path=_calculation(xml) == "bands",
+        chemical_potential=parse_number(fermi, xml.path) if fermi else None,
     )
 
 

@@ -112,7 +112,7 @@ def with_kpoints(
         checks.require_orthonormal(checks.orthonormality_error(overlap, channels[index]))
         return local.States(overlap, channels[index], fractional[index])
 
-    mesh = local.StatesOnMesh(fractional, weights, states)
+    mesh = local.StatesOnMesh(fractional, weights, states, levels=lambda k: channels[k])
 
     def blocks() -> Iterator[local.KBlock]:
         for weight, found in mesh:
