@@ -27,9 +27,11 @@ if TYPE_CHECKING:
     from chargetool.readers.results import read_result
     from chargetool.readers.slater_koster import read_skf
     from chargetool.reports.document import to_dict
-    from chargetool.saving import plot, write, write_points
+    from chargetool.saving import plot, write, write_lobster, write_points
 
 if TYPE_CHECKING:  # generated from the table of methods, for editors and type checkers
+    from chargetool.methods.bonding.cohp import cohp as cohp
+    from chargetool.methods.bonding.dos import dos as dos
     from chargetool.methods.eda.analysis import eda as eda
     from chargetool.methods.esp.fit import esp as esp
     from chargetool.methods.partitions.bader.scheme import bader as bader
@@ -60,12 +62,15 @@ __all__ = [
     "read_skf",
     "to_dict",
     "write",
+    "write_lobster",
     "write_points",
 ]
 __all__ += [  # generated from the table of methods
     "bader",
     "cm5",
+    "cohp",
     "ddec6",
+    "dos",
     "eda",
     "esp",
     "hirshfeld",
@@ -89,6 +94,7 @@ _HOMES = {
     "read_skf": "readers.slater_koster",
     "to_dict": "reports.document",
     "write": "saving",
+    "write_lobster": "saving",
     "write_points": "saving",
 }
 

@@ -28,7 +28,7 @@ _OWN_STARTS = (
     r" +# +X +Y +Z +CHARGE ",  # ACF.dat
     r"# x, y and z in angstrom, then",  # points
     r"[a-z_]+(,\w+)+\n",  # CSV
-    r".*( charges|Charges by method|Energies by atom) of\s",  # the table
+    r".*( charges|by method|by atom|of states|Bonding) of\s",  # the table
 )
 _UNREADABLE = "\0"  # in place of the start of an archive, or of a file that is not ours to read
 
@@ -53,6 +53,26 @@ def admit_summary(target: PathLike, inputs: Sequence[PathLike]) -> None:
     start = "" if is_stream(target) else _start_of(target)
     if start and not _SUMMARY_HEADER.match(start):
         raise OptionError("this file exists, and is no summary of a batch", _FORGOTTEN_NAME, target)
+
+
+def admit_lobster(folder: PathLike, inputs: Sequence[PathLike]) -> set[Path]:
+    """A folder for LOBSTER's files may be new, or hold ours from before. Returns those."""
+    from chargetool.reports.lobster import FILE_NAMES, MARK
+
+    if not os.path.isdir(folder):
+        if os.path.lexists(folder):
+            raise OutputError("this is not a folder", "Name one.", folder)
+        _require_writable(Path(folder))
+        return set()
+    targets = [Path(folder, name) for name in FILE_NAMES]
+    admit(targets, inputs)
+    present = {path for path in targets if path.exists()}
+    for path in sorted(present):
+        titled = path.with_name(re.sub(r"I(\w+)LIST", r"\1CAR", path.name))  # a list has no title
+        if MARK not in _start_of(titled).partition("\n")[0]:
+            cause = "this file exists, and chargetool did not write it"
+            raise OptionError(cause, "Name another folder, or delete it first.", path)
+    return present
 
 
 def refuse_overwriting(target: PathLike, inputs: Iterable[PathLike]) -> None:

@@ -20,7 +20,7 @@ HEADINGS = {
     ],
     "Output": [
         "--output", "--plot", "--verbose", "--format", "--table", "--fragment", "--energy-unit",
-        "--write-points",
+        "--write-points", "--lobster",
     ],
     "Running": ["--strict", "--quiet", "--threads", "--help"],
 }  # fmt: skip

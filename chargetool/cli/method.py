@@ -42,6 +42,7 @@ class MethodCommand(typed.Command):
         compute: Compute | None = None,
         outputs: Sequence[click.Option] = (),
         holds: Holds = ONE_SCHEME,
+        energy_unit: str = "hartree",
     ) -> None:
         """By default the options go to the function of this name, with --spin-density opened.
 
@@ -50,7 +51,7 @@ class MethodCommand(typed.Command):
         """
         self.compute = compute or partial(_call_by_name, name)
         self.method_options, self._holds = method_options, holds
-        params = [options.INPUTS, *method_options, *outputs, *options.OUTPUT]
+        params = [options.INPUTS, *method_options, *outputs, *options.output(energy_unit)]
         super().__init__(name, callback=self._run, params=params, help=help, epilog=epilog)
 
     def _run(
@@ -63,7 +64,7 @@ class MethodCommand(typed.Command):
     ) -> None:
         if threads:
             set_threads(threads)
-        from chargetool.gate import admit
+        from chargetool.gate import admit, admit_lobster
         from chargetool.readers.parsing.files import observing
 
         outputs = Outputs.taken_from(settings)
@@ -72,6 +73,9 @@ class MethodCommand(typed.Command):
         admit(outputs.paths, [*inputs, *typed_options.named_paths(settings)])
         if outputs.write_points:
             settings["keep_points"] = True
+        if outputs.lobster:
+            admit_lobster(outputs.lobster, inputs)
+            settings["keep_curves"] = True
 
         with observing(outputs.protect), console.progress(quiet):
             result = Call(inputs, settings, typed_options).result(self.compute)

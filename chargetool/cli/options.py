@@ -149,6 +149,31 @@ BASIS = assignments(
     help="For plane waves: an element's number of radial functions for each l, which can add empty "
     "shells. An l that is not named stays as it is.",
 )
+CURVES: Options = [
+    option(
+        "--range",
+        "energy_range",
+        type=NUMBER,
+        nargs=2,
+        metavar="LO HI",
+        help="The curves' energies, in eV from the Fermi level. Default: those of the states from "
+        "-30 to 10.",
+    ),
+    option("--sigma", type=NUMBER, default=0.2, metavar="EV", help="The Gaussians' width."),
+    option(
+        "--scheme",
+        type=choice("lowdin", "mulliken"),
+        default="lowdin",
+        help="In orthogonalised orbitals, or in the overlapping ones.",
+    ),
+    option(
+        "--kpts",
+        type=int,
+        nargs=3,
+        metavar="N1 N2 N3",
+        help="For SIESTA and OpenMX: the Monkhorst-Pack mesh on which the states are solved.",
+    ),
+]
 POPULATIONS: Options = [*DETAIL, BASIS, *SYSTEM, *READING, DENSITY_MATRIX, *MATRICES]
 
 
@@ -178,34 +203,45 @@ THREADS = option(
     metavar="N",
     help="Threads. Default: the CPU affinity, lowered by OMP_NUM_THREADS.",
 )
-ENERGY_UNIT = option(
-    "--energy-unit",
-    type=choice("hartree", "ev", "kcal/mol", "kj/mol"),
-    default="hartree",
-    help="The unit of energies in tables, CSV and plots; JSON stays in hartree.",
-)
-OUTPUT: Options = [
-    option(
-        "--format",
-        type=choice("table", "csv", "json", "extxyz", "cif", "mol2", "pqr", "acf"),
-        help="Default: table, or what the suffix of -o says.",
-    ),
-    option("--output", "-o", type=PATH, help="Write to this file, in the format of its suffix."),
-    option("--plot", type=PATH, help="Also draw the result: .png, .svg or .pdf."),
-    option(
-        "--table",
-        metavar="NAME",
-        help="Which table the CSV holds: atoms (default), shells, orbitals, bonds, states, "
-        "contacts, fragments, elements, sites, summary, ...",
-    ),
-    ENERGY_UNIT,
-    option(
-        "--verbose", "-v", is_flag=True, help="List every atom, setting and check in the table."
-    ),
-    STRICT,
-    QUIET,
-    THREADS,
-]
+
+
+def energy_unit(default: str) -> click.Option:
+    return option(
+        "--energy-unit",
+        type=choice("hartree", "ev", "kcal/mol", "kj/mol"),
+        default=default,
+        help="The unit of energies in tables, CSV and plots; JSON stays in hartree.",
+    )
+
+
+def output(unit: str) -> Options:
+    """`unit` is the default for energies."""
+    return [
+        option(
+            "--format",
+            type=choice("table", "csv", "json", "extxyz", "cif", "mol2", "pqr", "acf"),
+            help="Default: table, or what the suffix of -o says.",
+        ),
+        option(
+            "--output", "-o", type=PATH, help="Write to this file, in the format of its suffix."
+        ),
+        option("--plot", type=PATH, help="Also draw the result: .png, .svg or .pdf."),
+        option(
+            "--table",
+            metavar="NAME",
+            help="Which table the CSV holds, by its name in JSON: atoms, shells, bonds, "
+            "contacts, curves, summary, ...",
+        ),
+        energy_unit(unit),
+        option(
+            "--verbose", "-v", is_flag=True, help="List every atom, setting and check in the table."
+        ),
+        STRICT,
+        QUIET,
+        THREADS,
+    ]
+
+
 LISTING_FORMAT = option(
     "--format", type=choice("table", "json"), default="table", help="The form of the output."
 )

@@ -38,6 +38,7 @@ class Holds:
     basins: bool = False
     overlap_populations: bool = True  # with --bonds; orthonormal orbitals have none
     contacts: bool = False  # with --bonds
+    standing: tuple[str, ...] = ()  # further tables that need no option
 
 
 ONE_SCHEME = Holds()
@@ -54,6 +55,7 @@ class Outputs:
     energy_unit: str
     verbose: bool
     write_points: tuple[str, ...] = ()
+    lobster: str | None = None
 
     @classmethod
     def taken_from(cls, settings: dict[str, Any]) -> Outputs:
@@ -138,6 +140,8 @@ class Outputs:
             render(result, stream, *choices, is_file=bool(self.output))
         if self.plot:
             chargetool.plot(result, self.plot, energy_unit=self.energy_unit, verbose=self.verbose)
+        if self.lobster:
+            chargetool.write_lobster(result, self.lobster)
         for points, path in zip(result.points, self.write_points):
             chargetool.write_points(points, path)
 
@@ -159,8 +163,8 @@ def _require_table(table: str, command: str, holds: Holds, settings: dict[str, A
         offered.pop("state_bonds", None)
     if not holds.contacts:
         offered.pop("contacts", None)
-    if table not in (*_STANDING_TABLES, *offered):
-        choices = ", ".join([*_STANDING_TABLES, *offered])
+    if table not in (known := (*_STANDING_TABLES, *holds.standing, *offered)):
+        choices = ", ".join(known)
         raise OptionError(f"{command} has no table {table!r}", f"Choose from {choices}.")
     # A --fragment-charge that lists atoms makes a fragment of them.
     settings = settings | {"fragments": settings["fragments"] or settings.get("fragment_charges")}

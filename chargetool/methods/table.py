@@ -118,6 +118,16 @@ METHODS = {
             is_charge_scheme=False,
         ),
         Method(
+            "dos", "bonding.dos", "Densities of states", _ORBITALS,
+            "Sanchez-Portal, Artacho and Soler, Solid State Commun. 95, 685 (1995)",
+            is_charge_scheme=False,
+        ),
+        Method(
+            "cohp", "bonding.cohp", "Bonding", _ORBITALS,
+            "Deringer, Tchougréeff and Dronskowski, J. Phys. Chem. A 115, 5461 (2011)",
+            is_charge_scheme=False,
+        ),
+        Method(
             "scc", "scc.analysis", "Tight-binding charges", (holds.STRUCTURE,),
             "Elstner et al., Phys. Rev. B 58, 7260 (1998)",
             decimals=4,

@@ -35,6 +35,7 @@ class Column:
 
 
 _ENERGY = Column("hartree", unit_key="energy", additive=True, yielding=True, never_averaged=True)
+_LEVEL = Column("hartree", unit_key="energy", decimals=3)
 _ELECTRONS = Column(additive=True, in_electrons=True)
 _BY_SCHEME = replace(_ELECTRONS, yielding=True)
 _VOLUME = Column("angstrom^3", BOHR**3, unit_key="volume", decimals=2, additive=True)
@@ -86,6 +87,11 @@ COLUMNS = {
     "rms": Column("hartree/e", unit_key="potential", decimals=6),
     **dict.fromkeys(("energy", "program_energy", "remainder", "smearing"), _ENERGY),
     "difference": replace(_ENERGY, apart="differences from the reference"),
+    **dict.fromkeys(("fermi_level", "centre", "band_energy", "on_site_energy"), _LEVEL),
+    "icohp": replace(_LEVEL, heading="ICOHP"),
+    "icoop": Column(heading="ICOOP", decimals=3),
+    "icobi": Column(heading="ICOBI", decimals=3),
+    **dict.fromkeys(("dos", "coop", "cobi"), Column("1/hartree", unit_key="per_energy")),
     "force": Column("hartree/bohr", kind="vector", additive=True, decimals=6, never_averaged=True),
     "charges": _BY_SCHEME,
     "spins": replace(_BY_SCHEME, apart="spins"),

@@ -17,6 +17,7 @@ Table = dict[str, Array]  # columns of equal length; `energy.xc` nests in JSON
 # The saved form, which reports write and `read_result` reads back.
 SCHEMA_VERSION = 1
 MOST_SCATTER = 0.05  # e, between the charges of one site's atoms
+MAGNETIC = 0.5  # an element with spins beyond this in both signs is shown as two
 
 
 def leaves(row: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -32,9 +33,28 @@ def leaves(row: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
 class Brief:
     """What the table and the plot leave to `--verbose`. JSON and CSV hold everything."""
 
-    hidden: frozenset[str] = frozenset()  # columns, and keys of the summary
+    hidden: frozenset[str] = frozenset()  # tables, columns, and keys of the summary
     remarks: tuple[str, ...] | None = None  # in place of the result's own
     any_order: bool = False  # nobody chose the order of the compared schemes
+
+
+@dataclass(frozen=True, eq=False)
+class Curves:
+    values: Array  # (spins, curves, energies), for each hartree
+    integrals: Array  # the same shape: running, from below all states
+
+
+@dataclass(frozen=True, eq=False)
+class EveryCurve:
+    """Those of each contact and orbital, which are too many for a table. Keys are as "cohp"."""
+
+    energies: Array  # from the Fermi level
+    by_contact: dict[str, Curves]  # in the order of the table of contacts
+    integrals: dict[str, Array]  # (spins, contacts), by the occupations
+    orbitals: Array  # (orbitals, 4): the atom from 0, n, l and m
+    by_orbital: Array  # (spins, orbitals, energies) densities of states
+    total_density: Curves
+    mulliken_populations: Array  # (atoms,)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +83,8 @@ class Result:
     side_remarks: frozenset[str] = frozenset()  # those of `remarks` that are not on charges
     decimals: int = 4  # of the charges: those that the scheme can vouch for
     brief: Brief = field(default_factory=Brief)
+    main_table: str = "atoms"  # which a CSV file holds by default
+    every_curve: EveryCurve | None = None  # of `cohp` with `keep_curves`
 
     @property
     def passed(self) -> bool:

@@ -10,12 +10,11 @@ import numpy as np
 
 from chargetool.arrays import Array
 from chargetool.model.columns import column_of
-from chargetool.model.result import MOST_SCATTER, Result
+from chargetool.model.result import MAGNETIC, MOST_SCATTER, Result
 from chargetool.model.system import System
 from chargetool.reports.document import Document, converted
 
 MOST_ROWS = 40  # that fit a screen
-_MAGNETIC = 0.5  # an element with spins beyond this in both signs is shown as two
 
 
 class Uneven(float):
@@ -42,7 +41,7 @@ class AtomRows:
         columns = [table[name] for name in table if name.partition(".")[0] in ("spin", "spins")]
         for kind in dict.fromkeys(kinds.tolist()):
             own = np.flatnonzero(kinds == kind)
-            opposed = [v[own] for v in columns if min(v[own].max(), -v[own].min()) > _MAGNETIC]
+            opposed = [v[own] for v in columns if min(v[own].max(), -v[own].min()) > MAGNETIC]
             if opposed:
                 groups[f"{kind} up"], groups[f"{kind} down"] = (
                     own[opposed[0] >= 0],

@@ -16,6 +16,7 @@ from chargetool.reports.document import Document, is_energy
 from chargetool.reports.text import printable
 from chargetool.units import PER_HARTREE
 
+_POWER_OF_ENERGY = {"hartree": 1, "1/hartree": -1}
 _FORMULA_STARTS = ("=", "+", "-", "@")
 _CONTROLS = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f]")  # all but tab, LF and CR
 
@@ -31,7 +32,8 @@ def flat_row(row: Document, energy_unit: str = "hartree") -> Document:
             suffixes = "xyz" if column_of(dotted).kind == "vector" else range(1, len(value) + 1)
             cells |= {f"{name}_{suffix}": item for suffix, item in zip(suffixes, value)}
         else:
-            cells[name] = value * PER_HARTREE[energy_unit] if is_energy(dotted) else value
+            power = _POWER_OF_ENERGY.get(column_of(dotted).unit)
+            cells[name] = value * PER_HARTREE[energy_unit] ** power if power else value
     return cells | ({"energy_unit": energy_unit} if any(map(is_energy, row)) else {})
 
 

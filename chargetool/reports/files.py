@@ -91,9 +91,18 @@ def _replacing(path: PathLike, binary: bool) -> Iterator[IO[Any]]:
 @contextmanager
 def atomic_file(path: PathLike, binary: bool = False) -> Iterator[IO[Any]]:
     """A file that appears under its name only once it is complete. Links are written through."""
+    with (
+        output_errors(path),
+        (_continuing if is_stream(path) else _replacing)(path, binary) as stream,
+    ):
+        yield stream
+
+
+@contextmanager
+def output_errors(path: PathLike) -> Iterator[None]:
+    """Turn the system's errors in writing a path into ours."""
     try:
-        with _continuing(path, binary) if is_stream(path) else _replacing(path, binary) as stream:
-            yield stream
+        yield
     except BrokenPipeError:
         raise
     except OSError as error:

@@ -54,7 +54,7 @@ def render(
     elif format == "csv":
         from chargetool.reports.delimited import to_csv
 
-        stream.write(to_csv(document, tables, table or "atoms", energy_unit))
+        stream.write(to_csv(document, tables, table or result.main_table, energy_unit))
     else:
         from chargetool.reports.terminal import print_result
 

@@ -22,6 +22,7 @@ from chargetool.model.columns import column_of
 from chargetool.model.result import Result
 from chargetool.reports.atom_bars import draw_bars, draw_dots
 from chargetool.reports.atom_rows import AtomRows, kinds_of
+from chargetool.reports.curves_plot import curves_figure
 from chargetool.reports.outliers import outliers
 from chargetool.reports.scheme_lines import draw_lines
 from chargetool.reports.structure_view import COLOURS, NAMED_UP_TO, draw_structure
@@ -62,6 +63,17 @@ class _Atoms:
 
 
 def draw(result: Result, stream: IO[bytes], format: str, energy_unit: str, verbose: bool) -> None:
+    with style.context(["default", _STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        if "curves" in result.tables:
+            figure = curves_figure(result.tables["curves"])
+        else:
+            figure = _atoms_figure(result, energy_unit, verbose)
+        figure.suptitle(literal(_title(result)))
+        figure.savefig(stream, format=format, dpi=130)
+
+
+def _atoms_figure(result: Result, energy_unit: str, verbose: bool) -> Figure:
     hidden = frozenset() if verbose else result.brief.hidden
     table = {name: v for name, v in result.tables["atoms"].items() if name not in hidden}
     energies = _group(table, "difference") or _group(table, "energy")
@@ -91,20 +103,17 @@ def draw(result: Result, stream: IO[bytes], format: str, energy_unit: str, verbo
     arrows = next(iter(signed.values()), table.get("spin", table.get("moment")))
     panels.insert(0, partial(_structure, atoms, charges[typical], arrows, label, norm))
 
-    with style.context(["default", _STYLE]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        lines = -(-len(energies) // _TERMS_IN_ROW)
-        heights = [_PANEL_HEIGHT, _TERM_HEIGHT * lines]
-        width = max(_PANEL_WIDTH * len(panels), 13 * bool(lines))
-        figure = Figure(figsize=(width, sum(heights)), layout="constrained")
-        figure.suptitle(literal(_title(result)))
-        parts: Any = figure.subfigures(2, height_ratios=heights) if lines else [figure]
-        for panel, axes in zip(panels, parts[0].subplots(1, len(panels))):
-            panel(axes)
-        if lines:
-            prefix = "difference in " if _group(table, "difference") else ""
-            _energy_terms(parts[1], result, energies, prefix, energy_unit)
-        figure.savefig(stream, format=format, dpi=130)
+    lines = -(-len(energies) // _TERMS_IN_ROW)
+    heights = [_PANEL_HEIGHT, _TERM_HEIGHT * lines]
+    width = max(_PANEL_WIDTH * len(panels), 13 * bool(lines))
+    figure = Figure(figsize=(width, sum(heights)), layout="constrained")
+    parts: Any = figure.subfigures(2, height_ratios=heights) if lines else [figure]
+    for panel, axes in zip(panels, parts[0].subplots(1, len(panels))):
+        panel(axes)
+    if lines:
+        prefix = "difference in " if _group(table, "difference") else ""
+        _energy_terms(parts[1], result, energies, prefix, energy_unit)
+    return figure
 
 
 def _title(result: Result) -> str:

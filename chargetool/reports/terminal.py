@@ -51,10 +51,11 @@ def print_result(
         settings = (f"{name}={_setting(value)}" for name, value in document["settings"].items())
         console.paragraph("Settings: " + "  ".join(settings), "dim")
 
-    for sheet in atom_sheets(result, brief.hidden, every_atom):
-        print_sheet(console, sheet, document, numbers)
-    if not every_atom and (on_rows := list(remarks_on_rows(result, brief.hidden))):
-        console.paragraph(" ".join(on_rows))
+    if "atoms" not in brief.hidden:
+        for sheet in atom_sheets(result, brief.hidden, every_atom):
+            print_sheet(console, sheet, document, numbers)
+        if not every_atom and (on_rows := list(remarks_on_rows(result, brief.hidden))):
+            console.paragraph(" ".join(on_rows))
     for sheet in _further_sheets(result, document, brief.hidden, every_atom):
         print_sheet(console, sheet, document, numbers)
 
@@ -70,7 +71,8 @@ def print_result(
 def _further_sheets(
     result: Result, document: Document, hidden: frozenset[str], every_row: bool
 ) -> Iterator[Sheet]:
-    skipped = {"atoms", "sites", "elements"}  # those are the rows of the atoms' sheets
+    # The first three are the rows of the atoms' sheets.
+    skipped = {"atoms", "sites", "elements", "curves", *hidden}
     if "contacts" in result.tables and not every_row:
         yield contact_sheet(document)
         skipped |= {"contacts", "bonds"}
@@ -91,7 +93,7 @@ def _print_summary(
         if summed or name in hidden or value == []:
             continue
         items = value if isinstance(value, list) else [value]
-        decimals = 6 if column.unit == "hartree" else column.decimals
+        decimals = 6 if column.unit == "hartree" and "curves" not in document else column.decimals
         label = printable(name.replace("_", " ").replace(".", " ", 1))
         lines[label] = "  ".join(numbers.text(name, x, decimals) for x in items), numbers.unit(name)
     for label, (text, unit) in lines.items():

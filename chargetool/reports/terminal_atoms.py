@@ -34,7 +34,7 @@ def _sheets(rows: AtomRows, names: list[str]) -> Iterator[Sheet]:
             least = 0.5 * 10**-rows.result.decimals
         shown = rows.rows(own, least)
         if sum("row" in row for row in shown) < len(rows.groups):
-            notes.append(f"the other {rows.kind}s have none" if shown else "none")
+            notes.append(f"the other {rows.kind}s have none" if shown else "all are 0")
         headings = {"row": rows.kind, "count": "atoms", "statistic": " "}
         for name in filter(rows.is_length, own):
             if part:

@@ -81,7 +81,7 @@ def parts_of(names: list[str]) -> dict[str, list[str]]:
 
 def print_sheet(console: Console, sheet: Sheet, document: Document, numbers: Numbers) -> None:
     units = {name.partition(".")[0]: numbers.unit(name) for name in sheet.names}
-    notes = [f"{name.replace('_', ' ')} in {unit}" for name, unit in units.items() if unit]
+    notes = [f"{_spelled(name)} in {unit}" for name, unit in units.items() if unit]
     notes += sheet.notes
     console.print()
     if sheet.title not in ("atoms", "sites") or notes:
@@ -89,6 +89,12 @@ def print_sheet(console: Console, sheet: Sheet, document: Document, numbers: Num
         console.print(textwrap.fill(printable(text), WIDTH), style="bold")
     if sheet.rows:
         print_columns(console, _fitted(sheet, document, numbers))
+
+
+def _spelled(name: str) -> str:
+    """An abbreviation keeps the capitals of its heading."""
+    heading = column_of(name).heading
+    return heading if heading.lower() == name else name.replace("_", " ")
 
 
 def _worth_showing(row: Document) -> bool:

@@ -64,7 +64,7 @@ BATCH_OPTIONS: options.Options = [
         "either 0 or 1.",
     ),
     option("--mpi", is_flag=True, help="Spread the runs over the ranks of mpirun or srun."),
-    options.ENERGY_UNIT,
+    options.energy_unit("hartree"),
     options.STRICT,
     options.QUIET,
     option(

@@ -14,7 +14,7 @@ command = MethodCommand(
     Takes the same inputs as `mulliken`, and orthogonalises the orbitals symmetrically first.""",
     epilog=examples(
         "lowdin si.save --by shell",
-        "lowdin WAVECAR --basis Mg=s1p1",
+        "lowdin WAVECAR --basis Be=s1p1",
         "lowdin fe.DM --states homo --kpoint 0.5,0,0",
         "lowdin --overlap m.h5:S --density m.h5:P --orbitals ao.txt \\\n      --structure m.xyz",
     ),

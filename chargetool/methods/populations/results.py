@@ -12,7 +12,7 @@ from chargetool.model.notes import Notes
 from chargetool.model.orbitals import LocalOrbitals
 from chargetool.model.result import Result
 from chargetool.model.run import Run
-from chargetool.model.system import ByAtom
+from chargetool.model.system import ByAtom, System
 from chargetool.quantities.orbitals.bases import OrbitalBasis
 from chargetool.quantities.orbitals.local import local_orbitals
 from chargetool.quantities.user_values import matching_charge, with_user_values
@@ -49,17 +49,22 @@ def population_result(
         if parts := detail.fragment_orbitals:
             tables |= fragment_orbital_tables(run, parts, tables.get("states"), notes)
 
-        counted = float(columns["population"].sum())
-        electrons = counted if local.electrons is None else local.electrons
-        summary = {}
-        if local.projected:
-            summary["spilling"] = _checked_spilling(counted, electrons, local.fuller_basis, notes)
-        elif local.electrons is not None:
-            _check_sum(counted, electrons, local.precision, notes)
-        system = settle_count(system, electrons, local.precision, notes, local.open_ended)
+        system, summary = checked_electrons(local, system, columns["population"].sum(), notes)
         return make_result(
             method, run, system, columns, notes, fragments, tables=tables, summary=summary
         )
+
+
+def checked_electrons(
+    local: LocalOrbitals, system: System, counted: float, notes: Notes
+) -> tuple[System, dict[str, float]]:
+    """For the `counted` sum of populations: the system with its valences settled, and a summary."""
+    electrons, summary = counted if local.electrons is None else local.electrons, {}
+    if local.projected:
+        summary["spilling"] = _checked_spilling(counted, electrons, local.fuller_basis, notes)
+    elif local.electrons is not None:
+        _check_sum(counted, electrons, local.precision, notes)
+    return settle_count(system, electrons, local.precision, notes, local.open_ended), summary
 
 
 def _check_sum(counted: float, electrons: float, precision: float, notes: Notes) -> None:

@@ -1,0 +1,1 @@
+"""Populations resolved by energy and by contact: `dos` and `cohp`."""
