@@ -85,7 +85,7 @@ def plot(
     chosen = plot_format(path)
     require_choice("--energy-unit", energy_unit, PER_HARTREE)
     admit([path], result.inputs)
-    from chargetool.reports.plot import draw
+    from chargetool.reports.pictures.figure import draw
 
     with atomic_file(path, binary=True) as stream:
         draw(result, stream, chosen, energy_unit, verbose)

@@ -56,7 +56,7 @@ def render(
 
         stream.write(to_csv(document, tables, table or result.main_table, energy_unit))
     else:
-        from chargetool.reports.terminal import print_result
+        from chargetool.reports.screen.terminal import print_result
 
         print_result(result, document, stream, energy_unit, verbose, verbose or is_file)
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import chargetool as ct
-from chargetool.reports.scheme_lines import _spread_out
+from chargetool.reports.pictures.scheme_lines import _spread_out
 from tests.reports.model_results import ionic, result, rock_salt
 from tests.support import SAMPLES, invoke
 

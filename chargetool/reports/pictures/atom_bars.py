@@ -9,7 +9,7 @@ import numpy as np
 
 from chargetool.arrays import Array
 from chargetool.model.system import System
-from chargetool.reports.structure_view import BACKING
+from chargetool.reports.pictures.structure_view import BACKING
 
 _UPRIGHT_UP_TO = 8  # names under the bars
 

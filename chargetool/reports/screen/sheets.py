@@ -16,7 +16,7 @@ from chargetool.model.orbitals import SHELL_LETTERS
 from chargetool.model.result import leaves
 from chargetool.reports.atom_rows import Uneven
 from chargetool.reports.document import Document, is_energy
-from chargetool.reports.table_layout import WIDTH, Cells, print_columns, total_width
+from chargetool.reports.screen.layout import WIDTH, Cells, print_columns, total_width
 from chargetool.reports.text import printable, ranges
 from chargetool.units import PER_HARTREE, SPELLED
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from chargetool.model.result import MOST_SCATTER, Result
 from chargetool.reports.atom_rows import MOST_ROWS, AtomRows, Uneven, kinds_of
 from chargetool.reports.outliers import outliers
-from chargetool.reports.terminal_tables import Sheet, heading_of, parts_of
+from chargetool.reports.screen.sheets import Sheet, heading_of, parts_of
 
 _KEYS = {"atom": ["row"], "site": ["row", "count"], "element": ["row", "count", "statistic"]}
 _CHARGES, _SPINS = ("charge", "charges"), ("spin", "spins", "moment", "moments")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from chargetool.reports.document import Document
-from chargetool.reports.terminal_tables import Sheet
+from chargetool.reports.screen.sheets import Sheet
 
 _MOST_KINDS = 20
 _NOT_AVERAGED = ("i", "j", "image", "kind")

@@ -13,10 +13,10 @@ from chargetool.model.columns import column_of
 from chargetool.model.notes import Check
 from chargetool.model.result import Brief, Result, leaves
 from chargetool.reports.document import Document
-from chargetool.reports.table_layout import WIDTH
-from chargetool.reports.terminal_atoms import atom_sheets, remarks_on_rows
-from chargetool.reports.terminal_contacts import contact_sheet
-from chargetool.reports.terminal_tables import Numbers, Sheet, print_sheet, sheets_of
+from chargetool.reports.screen.atoms import atom_sheets, remarks_on_rows
+from chargetool.reports.screen.contacts import contact_sheet
+from chargetool.reports.screen.layout import WIDTH
+from chargetool.reports.screen.sheets import Numbers, Sheet, print_sheet, sheets_of
 from chargetool.reports.text import printable
 
 _COLUMN_OF_SUM = {"electrons": "population"}

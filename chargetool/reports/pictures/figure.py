@@ -20,12 +20,12 @@ from matplotlib.figure import Figure
 from chargetool.arrays import Array
 from chargetool.model.columns import column_of
 from chargetool.model.result import Result
-from chargetool.reports.atom_bars import draw_bars, draw_dots
 from chargetool.reports.atom_rows import AtomRows, kinds_of
-from chargetool.reports.curves_plot import curves_figure
 from chargetool.reports.outliers import outliers
-from chargetool.reports.scheme_lines import draw_lines
-from chargetool.reports.structure_view import COLOURS, NAMED_UP_TO, draw_structure
+from chargetool.reports.pictures.atom_bars import draw_bars, draw_dots
+from chargetool.reports.pictures.curves import curves_figure
+from chargetool.reports.pictures.scheme_lines import draw_lines
+from chargetool.reports.pictures.structure_view import COLOURS, NAMED_UP_TO, draw_structure
 from chargetool.reports.text import literal
 from chargetool.units import PER_HARTREE, SPELLED
 

@@ -1,0 +1,1 @@
+"""A result as a picture. `figure.py` chooses its panels."""
