@@ -16,20 +16,18 @@ import numpy as np
 
 from chargetool.arrays import Array
 from chargetool.errors import InputError, OptionError, require_choice
-from chargetool.limits import require_memory
+from chargetool.methods.bonding import contact_curves
 from chargetool.methods.bonding.aliases import are_resolved
 from chargetool.methods.bonding.bond_sums import BondSums
 from chargetool.methods.bonding.contact_blocks import ContactBlocks
 from chargetool.methods.bonding.energy_axis import EnergyAxis
-from chargetool.methods.bonding.selection import selected_pair
 from chargetool.methods.contacts import contact_table, summed_by_pair
 from chargetool.methods.results import Fragments, make_result
 from chargetool.model.notes import Notes
 from chargetool.model.orbitals import LocalOrbitals
-from chargetool.model.result import Brief, Curves, EveryCurve, Result, Table
+from chargetool.model.result import Brief, Result
 from chargetool.model.run import Run
 from chargetool.model.system import ByAtom, System
-from chargetool.numerics.lattices.contacts import Contacts
 from chargetool.quantities.orbitals.local import local_orbitals
 from chargetool.quantities.orbitals.minimal_basis import MinimalBasis, minimal_basis
 from chargetool.quantities.orbitals.spectrum import Spectrum, spectrum_of
@@ -40,7 +38,6 @@ from chargetool.units import BOHR
 
 _LARGE_SPILLING, _MANY_UNCOVERED = 0.05, 0.1  # shares of the electrons, and of the orbitals
 _LOST_ELECTRONS = 0.01
-_DRAWN_KINDS = 4
 _LONGEST_CUTOFF = 20.0  # angstrom
 _MORE_KPOINTS = "Use more k-points, or a larger cell."
 
@@ -80,7 +77,9 @@ def cohp(
         blocks = ContactBlocks(system, minimal.orbitals, cutoff / BOHR, local.symmetry)
         rows = _listed_rows(blocks, system, local, spectrum, cutoff, notes)
         contacts = blocks.contacts[rows]
-        chosen = _chosen_pairs([pairs] if isinstance(pairs, str) else pairs, system, contacts)
+        chosen = contact_curves.chosen_pairs(
+            [pairs] if isinstance(pairs, str) else pairs, system, contacts
+        )
 
         sums = BondSums(
             spectrum, minimal, blocks, mulliken=scheme == "mulliken", projected=local.projected
@@ -105,13 +104,15 @@ def cohp(
         if spectrum.fermi_level is not None:
             axis = EnergyAxis.of(spectrum, energy_range, sigma, notes)
             summary["fermi_level"] = axis.fermi_level
-            sets = chosen or _strongest_kinds(system, by_contact)
+            sets = chosen or contact_curves.strongest_kinds(system, by_contact)
             means = np.zeros((len(sets), len(blocks.contacts)))
             means[:, rows] = [members / members.sum() for members in sets.values()]
-            columns_of = _curve_columns(sums.curves(axis, list(integrals), means), list(sets))
+            columns_of = contact_curves.curve_columns(
+                sums.curves(axis, list(integrals), means), list(sets)
+            )
             tables["curves"] = axis.table(spectrum.channels, columns_of)
             if keep_curves:
-                every = _every_curve(sums, axis, integrals, rows, minimal, local)
+                every = contact_curves.every_curve(sums, axis, integrals, rows, minimal, local)
         result = make_result(
             "cohp", run, system, columns, notes, fragments, tables=tables, summary=summary
         )
@@ -253,60 +254,3 @@ def _energy_sums(
     on_site, listed = (integrals["cohp"][:, own].sum() for own in (blocks.on_site, rows))
     remainder = sums.band_energy - on_site - 2 * listed
     return {"band_energy": sums.band_energy, "on_site_energy": on_site, "remainder": remainder}
-
-
-def _chosen_pairs(pairs: Sequence[str], system: System, contacts: Contacts) -> dict[str, Array]:
-    """By name, the contacts (contacts,) bool of each."""
-    chosen = {}
-    for text in pairs:
-        first, second = selected_pair(text, system)
-        i, j = contacts.i, contacts.j
-        chosen[text] = (first[i] & second[j]) | (first[j] & second[i])
-        if not chosen[text].any():
-            raise OptionError(f"--pair {text} has no contact within the cutoff", "Raise --cutoff.")
-    return chosen
-
-
-def _strongest_kinds(system: System, contacts: Table) -> dict[str, Array]:
-    """Each is named by its first contact and its length: `Na1-Cl2@2.85`."""
-    kinds: dict[str, Array] = {}
-    for kind in range(1, min(_DRAWN_KINDS, contacts["kind"].max()) + 1):
-        members = contacts["kind"] == kind
-        i, j, length = (contacts[key][members.argmax()] for key in ("i", "j", "distance"))
-        name = f"{system.name(i - 1)}-{system.name(j - 1)}@{length * BOHR:.2f}"
-        kinds[f"{name}({kind})" if name in kinds else name] = members
-    return kinds
-
-
-def _curve_columns(curves: dict[str, Curves], names: list[str]) -> dict[str, Array]:
-    return {
-        f"{prefix}{kind}.{name}": array[:, row]
-        for kind, each in curves.items()
-        for prefix, array in (("", each.values), ("i", each.integrals))
-        for row, name in enumerate(names)
-    }
-
-
-def _every_curve(
-    sums: BondSums,
-    axis: EnergyAxis,
-    integrals: dict[str, Array],
-    rows: Array,
-    minimal: MinimalBasis,
-    local: LocalOrbitals,
-) -> EveryCurve:
-    require_memory(128 * integrals["cobi"].size * len(axis.energies), "the curves of every contact")
-    curves = sums.curves(axis, list(integrals), None)
-    by_orbital, total = sums.orbital_densities(axis)
-    mulliken = np.bincount(minimal.orbitals.atom, sums.gross, len(local.system))
-    return EveryCurve(
-        axis.energies,
-        {name: Curves(c.values[:, rows], c.integrals[:, rows]) for name, c in curves.items()},
-        {name: by_spin[:, rows] for name, by_spin in integrals.items()},
-        np.column_stack(
-            [minimal.orbitals.atom, minimal.n, np.asarray(minimal.orbitals.l), minimal.m]
-        ),
-        by_orbital,
-        total,
-        local.symmetry.average(mulliken) if local.symmetry else mulliken,
-    )
