@@ -1,7 +1,8 @@
 """Which contacts a mesh of k-points can tell apart.
 
-A mesh adds up the contacts T and T + L, for each lattice vector L whose phase is the same at all
-its points. A contact is sound only if all those aliases are much longer, and so much weaker.
+To the contact T, a mesh adds each T + L times the mean of cos(k.L) over its points and the run's
+rotations. That mean is 0 or 1 on a mesh with the crystal's symmetry; on another it lies between.
+A contact is sound only if all those aliases are much longer, and so much weaker.
 """
 
 from __future__ import annotations
@@ -13,8 +14,10 @@ from chargetool.model.orbitals import StatesOnMesh
 from chargetool.model.symmetry import Symmetry
 from chargetool.numerics.lattices.images import distances, integer_box, plane_densities
 
-_LEAST_RATIO = 1.45  # of an alias's length to its contact's
-_IN_PHASE = 1 - 1e-4
+# Of an alias's length to its contact's. It lets diamond's bond pass on a 2 x 2 x 2 mesh, where its
+# ICOHP is 3 % off, and not at Gamma alone.
+_LEAST_RATIO = 1.45
+_LEAST_PHASE = 0.05  # a smaller share of an alias is harmless
 
 
 def are_resolved(
@@ -31,5 +34,5 @@ def are_resolved(
     rotations = rotations[np.unique(rotations.round(2) + 0.0, axis=0, return_index=True)[1]]
     kpoints = 2 * np.pi * mesh.kpoints @ np.linalg.inv(cell).T
     phases = np.mean([np.cos(shifts @ r.T @ kpoints.T) @ mesh.weights for r in rotations], axis=0)
-    periods = shifts[np.abs(phases) > _IN_PHASE]
+    periods = shifts[np.abs(phases) > _LEAST_PHASE]
     return distances(vectors, periods).min(axis=1, initial=np.inf) > _LEAST_RATIO * lengths
