@@ -68,8 +68,7 @@ def admit_lobster(folder: PathLike, inputs: Sequence[PathLike]) -> set[Path]:
     admit(targets, inputs)
     present = {path for path in targets if path.exists()}
     for path in sorted(present):
-        titled = path.with_name(re.sub(r"I(\w+)LIST", r"\1CAR", path.name))  # a list has no title
-        if MARK not in _start_of(titled).partition("\n")[0]:
+        if MARK not in _start_of(path).partition("\n")[0]:
             cause = "this file exists, and chargetool did not write it"
             raise OptionError(cause, "Name another folder, or delete it first.", path)
     return present

@@ -13,7 +13,7 @@ from chargetool.model.orbitals import SHELL_LETTERS
 from chargetool.model.result import EveryCurve, Result
 from chargetool.units import BOHR, PER_HARTREE
 
-MARK = "written by chargetool"  # in the first line of each file that has a title
+MARK = "written by chargetool"  # in the first line of each file
 FILE_NAMES = (
     *(
         f"{name}.lobster"
@@ -26,6 +26,7 @@ FILE_NAMES = (
 )
 
 _EV = PER_HARTREE["ev"]
+_ON_FACE = 1e-6  # an atom this near below a face of the cell counts as on it
 _BOX_MARGIN = 10.0  # angstrom, around a molecule
 # By l, for m = -l to l.
 _ANGULAR = [
@@ -53,19 +54,30 @@ def lobster_files(result: Result, every: EveryCurve) -> dict[str, Callable[[], I
 def _contacts(result: Result) -> list[tuple[int, str, str, float, Array]]:
     """The row in our table, both atoms, the distance and T. An atom's own image has T and -T."""
     table, name = result.tables["contacts"], result.system.name
+    cells = np.floor(_in_cell(result)[1] + _ON_FACE).astype(int)  # from which the atoms are wrapped
+    images = table["image"] + cells[table["j"] - 1] - cells[table["i"] - 1]
+    columns = zip(table["i"], table["j"], table["distance"], images)
     return [
         (row, name(i - 1), name(j - 1), distance * BOHR, sign * image)
-        for row, (i, j, distance, image) in enumerate(
-            zip(*map(table.__getitem__, ("i", "j", "distance", "image")))
-        )
+        for row, (i, j, distance, image) in enumerate(columns)
         for sign in ((1, -1) if i == j else (1,))
     ]
+
+
+def _in_cell(result: Result) -> tuple[Array, Array]:
+    """The cell in angstrom, or a box around a molecule, and the atoms' fractional positions."""
+    positions, cell = result.system.positions * BOHR, result.system.cell
+    if cell is not None:
+        return cell * BOHR, positions @ np.linalg.inv(cell * BOHR)
+    lengths = np.ptp(positions, axis=0) + 2 * _BOX_MARGIN
+    return np.diag(lengths), (positions - positions.min(axis=0) + _BOX_MARGIN) / lengths
 
 
 def _integral_list(result: Result, every: EveryCurve, kind: str) -> Iterator[str]:
     word, contacts = kind.upper(), _contacts(result)
     for spin, values in enumerate(every.integrals[kind] * (_EV if kind == "cohp" else 1), 1):
-        yield f"{word}#  atomMU  atomNU  distance  translation  I{word} (at) eF  for spin {spin}"
+        headings = f"{word}#  atomMU  atomNU  distance  translation  I{word} (at) eF"
+        yield f"{headings}  {MARK}  for spin {spin}"
         for number, (row, first, second, distance, image) in enumerate(contacts, 1):
             cell = " ".join(f"{n:3d}" for n in image)
             yield f"{number:5d} {first:>7} {second:>7} {distance:9.5f} {cell} {values[row]:12.5f}"
@@ -132,12 +144,12 @@ def _charges(result: Result, every: EveryCurve) -> Iterator[str]:
 
 
 def _structure(result: Result) -> Iterator[str]:
-    """With the positions that the translations refer to."""
-    positions, cell = result.system.positions * BOHR, result.system.cell
-    cell = np.diag(np.ptp(positions, axis=0) + 2 * _BOX_MARGIN) if cell is None else cell * BOHR
+    """With the atoms wrapped into the cell, where LobsterPy expects them."""
+    cell, fractional = _in_cell(result)
+    fractional = (fractional - np.floor(fractional + _ON_FACE)).clip(0)
     species = [(symbol, len(list(own))) for symbol, own in groupby(result.system.symbols)]
     yield from (f"The structure, {MARK}", "1.0")
     yield from (" ".join(f"{x:16.10f}" for x in vector) for vector in cell)
     yield from (" ".join(map(str, row)) for row in zip(*species))
     yield "Direct"
-    yield from (" ".join(f"{x:14.10f}" for x in place) for place in positions @ np.linalg.inv(cell))
+    yield from (" ".join(f"{x:14.10f}" for x in place) for place in fractional)
