@@ -14,6 +14,7 @@ from chargetool.model.orbitals import Channel, LatticeMatrices, LocalOrbitals, S
 from chargetool.quantities.orbitals.bloch import BlochMesh
 
 _WHOLE = 1e-3  # of a full state: an occupation this near to full or empty is so
+_MISPLACED = 0.005  # hartree, by which the two spins' levels may seem to differ
 _BAND_ENERGY_ERROR = 1e-3  # hartree
 
 
@@ -49,6 +50,12 @@ def spectrum_of(local: LocalOrbitals, kpts: Sequence[int] | None, notes: Notes) 
     levels = np.concatenate(energies)
     fillings = np.concatenate([c.occupations for c in channels]) / (2 if names == ["both"] else 1)
     fermi_level = _fermi_level(levels, fillings, mesh.chemical_potential)
+    is_down = np.concatenate([np.full(len(c.occupations), c.name == "down") for c in channels])
+    if _has_two_levels(levels, fillings >= 0.5, is_down):
+        notes.warnings.append(
+            "The states are not filled to one level, as with a fixed total spin. So a curve has "
+            "empty states below the Fermi level, or filled ones above; the integrals stand."
+        )
     end = min(own.max() for own in energies if len(own))
     return Spectrum(mesh, names, fermi_level, levels, float(end), is_open)
 
@@ -109,6 +116,16 @@ def _by_spin(states: States) -> States:
     fillings = {"up": up, "down": both.occupations - up}
     channels = [replace(both, name=name, occupations=own) for name, own in fillings.items()]
     return replace(states, channels=channels)
+
+
+def _has_two_levels(levels: Array, filled: Array, is_down: Array) -> bool:
+    """Whether one spin is filled beyond the other's empty states, by more than beyond its own.
+
+    Within one spin that happens with tetrahedra.
+    """
+    highest = np.array([levels[filled & own].max(initial=-np.inf) for own in (is_down, ~is_down)])
+    lowest = np.array([levels[~filled & own].min(initial=np.inf) for own in (is_down, ~is_down)])
+    return bool((highest - lowest[::-1]).max() > max((highest - lowest).max(), 0) + _MISPLACED)
 
 
 def _fermi_level(levels: Array, fillings: Array, chemical_potential: float | None) -> float:

@@ -2,11 +2,14 @@
 
 import csv
 import io
+from dataclasses import replace
 
+import numpy as np
 import pytest
 from scipy.integrate import trapezoid
 
 import chargetool as ct
+from chargetool.model.run import ORBITALS, PLANE_WAVE_STATES
 from tests.inputs.espresso import RUNS
 from tests.support import CASES, SAMPLES, invoke, refusal_of
 
@@ -69,10 +72,6 @@ def test_a_window_beyond_the_bands_is_warned_of():
 
 
 def test_the_band_energy_fails_where_the_density_is_not_the_hamiltonians():
-    from dataclasses import replace
-
-    from chargetool.model.run import ORBITALS
-
     path = CASES / "siesta-water" / "water.DM"
     assert "band energy" in [check.name for check in ct.dos(ct.read(path)).checks if check.passed]
     run, local = ct.read(path), ct.read(path).get(ORBITALS)
@@ -96,3 +95,11 @@ def test_the_band_energy_fails_where_the_density_is_not_the_hamiltonians():
 )
 def test_wrong_options_are_refused(options):
     assert options.split()[0] in refusal_of("dos", NIO, *options.split(), status=2)
+
+
+def test_two_fermi_levels_are_warned_of():
+    run, states = ct.read(RUNS / "cell.save"), ct.read(RUNS / "cell.save").get(PLANE_WAVE_STATES)
+    assert not any("one level" in text for text in ct.dos(ct.read(RUNS / "cell.save")).warnings)
+    lowered = states.energies - np.array([0.3, 0])[:, None, None]
+    run.offer(PLANE_WAVE_STATES, lambda: replace(states, energies=lowered))
+    assert any("one level" in text for text in ct.dos(run).warnings)
