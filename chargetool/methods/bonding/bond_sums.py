@@ -32,7 +32,7 @@ _BYTES_KEPT = 2**25  # of k-points, which the second pass then need not make aga
 
 
 class BondSums:
-    """Making it is the first pass. Arrays by contact follow `blocks.contacts`."""
+    """The constructor makes the first pass. Arrays by contact follow `blocks.contacts`."""
 
     def __init__(
         self,

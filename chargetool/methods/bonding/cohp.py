@@ -1,5 +1,8 @@
 """Bonding by contact: the crystal orbital Hamilton and overlap populations, and the bond index.
 
+COHP in projected states is that of Deringer et al., J. Phys. Chem. A 115, 5461 (2011); COBI that
+of Müller et al., J. Phys. Chem. C 125, 7959 (2021).
+
 1   choose a minimal basis                          `quantities/orbitals/minimal_basis.py`
 2   make the states orthonormal in it               `orthonormal_states.py`
 3   take P, H and S to real space, and average      `contact_blocks.py`
@@ -25,9 +28,10 @@ from chargetool.methods.contacts import contact_table, summed_by_pair
 from chargetool.methods.results import Fragments, make_result
 from chargetool.model.notes import Notes
 from chargetool.model.orbitals import LocalOrbitals
-from chargetool.model.result import Brief, Result
+from chargetool.model.result import Brief, Result, Table
 from chargetool.model.run import Run
 from chargetool.model.system import ByAtom, System
+from chargetool.numerics.lattices.contacts import Contacts
 from chargetool.quantities.orbitals.local import local_orbitals
 from chargetool.quantities.orbitals.minimal_basis import MinimalBasis, minimal_basis
 from chargetool.quantities.orbitals.spectrum import Spectrum, spectrum_of
@@ -70,49 +74,34 @@ def cohp(
     with run.blamed():
         local = matching_charge(_with_shells(run, basis), valence, charge)
         notes = local.notes.copy()
+        notes.papers.append("Müller et al., J. Phys. Chem. C 125, 7959 (2021)")
         notes.settings |= {"scheme": scheme, "cutoff": cutoff}
         spectrum = _collinear(spectrum_of(local, kpts, notes))
         system, electrons = _settled(local, spectrum, valence, charge, notes)
         minimal = _minimal_basis(local, system, spectrum, basis, notes)
         blocks = ContactBlocks(system, minimal.orbitals, cutoff / BOHR, local.symmetry)
-        rows = _listed_rows(blocks, system, local, spectrum, cutoff, notes)
-        contacts = blocks.contacts[rows]
-        chosen = contact_curves.chosen_pairs(
-            [pairs] if isinstance(pairs, str) else pairs, system, contacts
-        )
+        listed = _listed(blocks, system, local, spectrum, cutoff, notes)  # of the blocks' contacts
+        chosen = contact_curves.chosen_pairs(pairs, system, blocks.contacts[listed], notes)
 
-        sums = BondSums(
-            spectrum, minimal, blocks, mulliken=scheme == "mulliken", projected=local.projected
-        )
-        integrals = sums.integrals()
-        if not _defines_hamiltonian(sums, spectrum, len(minimal.orbitals), notes):
-            integrals.pop("cohp", None)
+        is_mulliken = scheme == "mulliken"
+        sums = BondSums(spectrum, minimal, blocks, mulliken=is_mulliken, projected=local.projected)
+        integrals = _sound_integrals(sums, spectrum, len(minimal.orbitals), local.projected, notes)
         up, *down = sums.populations()
         columns = {"population": up + down[0], "spin": up - down[0]} if down else {"population": up}
-        _check_basis(sums, columns["population"].sum(), electrons, local.fuller_basis, notes)
+        _check_basis(sums, columns["population"].sum(), electrons, local, notes)
+        tables = _tables(system, blocks.contacts[listed], integrals, listed, columns)
+        summary = _energy_sums(sums, integrals, blocks, listed)
+        summary["spilling"] = sums.spilled / electrons
 
-        values = {f"i{name}": by_spin.sum(axis=0)[rows] for name, by_spin in integrals.items()}
-        strength = values.get("icohp", values["icobi"])
-        by_contact = contact_table(
-            system, contacts, values, strength, [up - down[0]] if down else []
-        )
-        tables = {"contacts": by_contact, "bonds": summed_by_pair(contacts, values)}
-        summary = {"spilling": sums.spilled / electrons} | _energy_sums(
-            sums, integrals, blocks, rows
-        )
         every = None
         if spectrum.fermi_level is not None:
             axis = EnergyAxis.of(spectrum, energy_range, sigma, notes)
             summary["fermi_level"] = axis.fermi_level
-            sets = chosen or contact_curves.strongest_kinds(system, by_contact)
-            means = np.zeros((len(sets), len(blocks.contacts)))
-            means[:, rows] = [members / members.sum() for members in sets.values()]
-            columns_of = contact_curves.curve_columns(
-                sums.curves(axis, list(integrals), means), list(sets)
-            )
-            tables["curves"] = axis.table(spectrum.channels, columns_of)
+            sets = chosen or contact_curves.strongest_kinds(system, tables["contacts"])
+            curves = contact_curves.mean_curves(sums, axis, list(integrals), sets, listed)
+            tables["curves"] = axis.table(spectrum.channels, curves)
             if keep_curves:
-                every = contact_curves.every_curve(sums, axis, integrals, rows, minimal, local)
+                every = contact_curves.every_curve(sums, axis, integrals, listed, minimal, local)
         result = make_result(
             "cohp", run, system, columns, notes, fragments, tables=tables, summary=summary
         )
@@ -175,16 +164,14 @@ def _minimal_basis(
             notes.warnings.append(
                 f"The run's basis gives {symbol} fewer functions than --basis asks."
             )
-    if counts is None and len(minimal.orbitals) > len(
+    if basis and len(minimal.orbitals) > len(
         minimal_basis(system, local.orbitals, {}, None).orbitals
     ):
-        notes.remarks.append(
-            "Beyond a minimal basis, the numbers grow with it and are no bond strengths."
-        )
+        notes.remarks.append("Beyond a minimal basis the numbers grow: compare within one basis.")
     return minimal
 
 
-def _listed_rows(
+def _listed(
     blocks: ContactBlocks,
     system: System,
     local: LocalOrbitals,
@@ -192,12 +179,14 @@ def _listed_rows(
     cutoff: float,
     notes: Notes,
 ) -> Array:
-    """Those of the blocks' contacts that lie within the cutoff, and that the k-points resolve."""
+    """(contacts,) bool: whether each lies within the cutoff, and the k-points resolve it."""
     lengths, has_orbitals = np.linalg.norm(blocks.vectors, axis=1) * BOHR, blocks.is_orbital[:, 0]
     within = (lengths <= cutoff) & has_orbitals[blocks.contacts.i] & has_orbitals[blocks.contacts.j]
     within[blocks.on_site] = False
     if not len(rows := np.flatnonzero(within)):
-        raise InputError(f"no two atoms lie within {cutoff:g} angstrom", "Raise --cutoff.")
+        alone = system.cell is None and has_orbitals.sum() < 2
+        remedy = "A single atom has no bonds." if alone else "Raise --cutoff."
+        raise InputError(f"no two atoms lie within {cutoff:g} angstrom", remedy)
     resolved = are_resolved(blocks.vectors[rows], system.cell, spectrum.mesh, local.symmetry)
     if not resolved.any():
         cause = "the k-points are too few to tell any contact from its periodic images"
@@ -208,11 +197,15 @@ def _listed_rows(
             "angstrom, are left out: the k-points are too few to tell them from their periodic "
             f"images. {_MORE_KPOINTS}"
         )
-    return rows[resolved]
+    within[rows] = resolved
+    return within
 
 
-def _defines_hamiltonian(sums: BondSums, spectrum: Spectrum, orbitals: int, notes: Notes) -> bool:
-    """If not, a warning says why there is no ICOHP."""
+def _sound_integrals(
+    sums: BondSums, spectrum: Spectrum, orbitals: int, projected: bool, notes: Notes
+) -> dict[str, Array]:
+    """Those of the sums; without ICOHP, and with a warning, if the states define no H."""
+    integrals, why = sums.integrals(), None
     if spectrum.restricted_open_shell:
         why = "the orbital energies of a restricted open shell define no Hamiltonian"
     elif spectrum.fermi_level is None:
@@ -220,23 +213,41 @@ def _defines_hamiltonian(sums: BondSums, spectrum: Spectrum, orbitals: int, note
     elif sums.fewest_states < orbitals:
         why = (
             f"it needs {orbitals} states, filled and empty, and the run has {sums.fewest_states}. "
-            f"Set nbnd (pw.x) or NBANDS (VASP) to {orbitals}, or write the empty orbitals too"
         )
-    else:
-        if sums.uncovered > _MANY_UNCOVERED:
-            notes.warnings.append(
-                f"The states leave {sums.uncovered:.0%} of the orbitals uncovered, as in a vacuum, "
-                "where the lowest empty ones are not the atoms'. ICOHP is uncertain by 10 %."
-            )
-        return True
-    notes.warnings.append(f"There is no ICOHP: {why}. ICOOP and ICOBI stand.")
-    return False
+        bands = f"Set nbnd (pw.x) or NBANDS (VASP) to {orbitals}"
+        why += bands if projected else "Have the program write the empty orbitals too"
+    if why:
+        notes.warnings.append(f"There is no ICOHP: {why}. ICOOP and ICOBI stand.")
+        integrals.pop("cohp", None)
+    elif sums.uncovered > _MANY_UNCOVERED:
+        notes.warnings.append(
+            f"The states leave {sums.uncovered:.0%} of the orbitals uncovered, as in a vacuum, "
+            "where the lowest empty ones are not the atoms'. ICOHP is uncertain by 10 %."
+        )
+    return integrals
+
+
+def _tables(
+    system: System, contacts: Contacts, integrals: dict[str, Array], listed: Array, atoms: Table
+) -> dict[str, Table]:
+    """The listed `contacts`, and their sums by pair. ICOHP ranks them, or failing that ICOBI."""
+    values = {f"i{name}": by_spin.sum(axis=0)[listed] for name, by_spin in integrals.items()}
+    strength, spins = (
+        values.get("icohp", values["icobi"]),
+        [atoms["spin"]] if "spin" in atoms else [],
+    )
+    return {
+        "contacts": contact_table(system, contacts, values, strength, spins),
+        "bonds": summed_by_pair(contacts, values),
+    }
 
 
 def _check_basis(
-    sums: BondSums, counted: float, electrons: float, fuller: str, notes: Notes
+    sums: BondSums, counted: float, electrons: float, local: LocalOrbitals, notes: Notes
 ) -> None:
-    advice = f"Add empty shells with --basis{f' {fuller}' if fuller else ', as in Cu=p1'}."
+    advice = f"Add empty shells with --basis {local.fuller_basis}".strip() + "."
+    if local.projected:
+        advice += " ICOHP then needs a band for each further orbital."
     if (share := sums.spilled / electrons) > _LARGE_SPILLING:
         notes.warnings.append(f"{share:.0%} of the electrons spill out of the basis. {advice}")
     tolerance = _LOST_ELECTRONS * max(1, math.sqrt(electrons / 100))
@@ -246,11 +257,11 @@ def _check_basis(
 
 
 def _energy_sums(
-    sums: BondSums, integrals: dict[str, Array], blocks: ContactBlocks, rows: Array
+    sums: BondSums, integrals: dict[str, Array], blocks: ContactBlocks, listed: Array
 ) -> dict[str, float]:
     """Band energy = on-site terms + 2 * sum of ICOHP + what lies beyond the listed contacts."""
     if "cohp" not in integrals:
         return {}
-    on_site, listed = (integrals["cohp"][:, own].sum() for own in (blocks.on_site, rows))
-    remainder = sums.band_energy - on_site - 2 * listed
+    on_site, between = (integrals["cohp"][:, own].sum() for own in (blocks.on_site, listed))
+    remainder = sums.band_energy - on_site - 2 * between
     return {"band_energy": sums.band_energy, "on_site_energy": on_site, "remainder": remainder}

@@ -12,6 +12,7 @@ from chargetool.limits import require_memory
 from chargetool.methods.bonding.bond_sums import BondSums
 from chargetool.methods.bonding.energy_axis import EnergyAxis
 from chargetool.methods.bonding.selection import selected_pair
+from chargetool.model.notes import Notes
 from chargetool.model.orbitals import LocalOrbitals
 from chargetool.model.result import Curves, EveryCurve, Table
 from chargetool.model.system import System
@@ -20,17 +21,29 @@ from chargetool.quantities.orbitals.minimal_basis import MinimalBasis
 from chargetool.units import BOHR
 
 _DRAWN_KINDS = 4
+_UNLIKE = 1.3  # the ratio of two lengths that are not both a bond's
 
 
-def chosen_pairs(pairs: Sequence[str], system: System, contacts: Contacts) -> dict[str, Array]:
+def chosen_pairs(
+    pairs: Sequence[str], system: System, contacts: Contacts, notes: Notes
+) -> dict[str, Array]:
     """By name, the contacts (contacts,) bool of each."""
-    chosen = {}
-    for text in pairs:
+    lengths = np.linalg.norm(contacts.vectors(system.positions, system.cell), axis=1) * BOHR
+    chosen, i, j = {}, contacts.i, contacts.j
+    for text in [pairs] if isinstance(pairs, str) else pairs:
         first, second = selected_pair(text, system)
-        i, j = contacts.i, contacts.j
-        chosen[text] = (first[i] & second[j]) | (first[j] & second[i])
-        if not chosen[text].any():
-            raise OptionError(f"--pair {text} has no contact within the cutoff", "Raise --cutoff.")
+        own = chosen[text] = (first[i] & second[j]) | (first[j] & second[i])
+        if not own.any():
+            raise OptionError(
+                f"--pair {text} has no contact that lies within the cutoff and that the k-points "
+                "resolve",
+                "Raise --cutoff, or use more k-points.",
+            )
+        if (longest := lengths[own].max()) > _UNLIKE * (shortest := lengths[own].min()):
+            notes.warnings.append(
+                f"The curve of {text} is the mean of {own.sum()} contacts from {shortest:.2f} to "
+                f"{longest:.2f} angstrom. For the bonds alone, lower --cutoff."
+            )
     return chosen
 
 
@@ -45,12 +58,20 @@ def strongest_kinds(system: System, contacts: Table) -> dict[str, Array]:
     return kinds
 
 
-def curve_columns(curves: dict[str, Curves], names: list[str]) -> dict[str, Array]:
+def mean_curves(
+    sums: BondSums, axis: EnergyAxis, kinds: list[str], sets: dict[str, Array], listed: Array
+) -> dict[str, Array]:
+    """The columns for each set of the listed contacts, such as `cohp.Fe-O` and `icohp.Fe-O`.
+
+    `listed` (all of the sums' contacts,) bool says which those are.
+    """
+    means = np.zeros((len(sets), len(listed)))
+    means[:, listed] = [members / members.sum() for members in sets.values()]
     return {
         f"{prefix}{kind}.{name}": array[:, row]
-        for kind, each in curves.items()
+        for kind, each in sums.curves(axis, kinds, means).items()
         for prefix, array in (("", each.values), ("i", each.integrals))
-        for row, name in enumerate(names)
+        for row, name in enumerate(sets)
     }
 
 
@@ -58,7 +79,7 @@ def every_curve(
     sums: BondSums,
     axis: EnergyAxis,
     integrals: dict[str, Array],
-    rows: Array,
+    listed: Array,
     minimal: MinimalBasis,
     local: LocalOrbitals,
 ) -> EveryCurve:
@@ -68,8 +89,8 @@ def every_curve(
     mulliken = np.bincount(minimal.orbitals.atom, sums.gross, len(local.system))
     return EveryCurve(
         axis.energies,
-        {name: Curves(c.values[:, rows], c.integrals[:, rows]) for name, c in curves.items()},
-        {name: by_spin[:, rows] for name, by_spin in integrals.items()},
+        {name: Curves(c.values[:, listed], c.integrals[:, listed]) for name, c in curves.items()},
+        {name: by_spin[:, listed] for name, by_spin in integrals.items()},
         np.column_stack(
             [minimal.orbitals.atom, minimal.n, np.asarray(minimal.orbitals.l), minimal.m]
         ),

@@ -22,7 +22,9 @@ from chargetool.quantities.orbitals.minimal_basis import MinimalBasis
 _LEAST_SINGULAR_VALUE = 0.05  # a combination of states with less lies outside the basis
 _FILLED = 1e-4  # of a full state
 _DEGENERATE = 1e-4  # hartree
-_COMPLETE = 0.75  # states for each function; pure shells that are written as Cartesian leave 5/6
+# A file with this many states for each basis function holds all that there are. It is below 1 since
+# programs drop dependent functions, or write five d functions as six.
+_COMPLETE = 0.75
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,7 +21,7 @@ _EMPTY_SHELL = 1e-6  # electrons or states; with fewer it has no centre
 
 
 class ShellSums:
-    """Making it is that pass. `window` is from the Fermi level."""
+    """The constructor sums over all states. `window` is from the Fermi level."""
 
     def __init__(
         self,

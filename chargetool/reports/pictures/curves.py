@@ -45,6 +45,7 @@ def _panels(rows: int, columns: int, energies: Array, **sharing: Any) -> tuple[F
         axes.axhline(0, color="0.3", linewidth=0.7, linestyle="--")
         axes.axvline(0, color="0.2", linewidth=0.6)
         axes.set_ylim(energies[0], energies[-1])
+        axes.locator_params("x", nbins=4)
     for axes in grid[:, 0]:
         axes.set_ylabel("$E - E_\\mathrm{F}$ (eV)")
     return figure, grid

@@ -1,10 +1,17 @@
 """COHP, COOP and COBI against closed forms, other analyses, and the run without symmetry."""
 
+from dataclasses import replace
+
+import ase.io
 import numpy as np
 import pytest
 
 import chargetool as ct
 from chargetool.methods.bonding import bond_sums
+from chargetool.methods.bonding.aliases import are_resolved
+from chargetool.model.orbitals import StatesOnMesh
+from chargetool.model.symmetry import Symmetry
+from chargetool.numerics.lattices.kpoints import folded_mesh
 from chargetool.units import PER_HARTREE
 from tests.inputs.espresso import RUNS
 from tests.support import CASES, SAMPLES, invoke, needs_pyscf, refusal_of
@@ -115,7 +122,7 @@ def test_lobsters_files_hold_the_results_and_replace_only_their_own(tmp_path):
 
     assert invoke("cohp", NIO, "--lobster", folder)[0] == 0  # which has no COHP
     assert not list(folder.glob("*COHP*"))
-    (folder / "COOPCAR.lobster").write_text("COOPCAR.lobster, from LOBSTER itself\n")
+    (folder / "ICOOPLIST.lobster").write_text("COOP#  atomMU  atomNU, from LOBSTER itself\n")
     assert "did not write" in refusal_of("cohp", WATER, "--lobster", folder, status=2)
 
 
@@ -126,3 +133,40 @@ def test_pictures_and_saved_results(method, text, tmp_path):
     assert text in (tmp_path / "x.svg").read_text()
     ct.plot(ct.read_result(tmp_path / "x.json"), tmp_path / "again.svg")
     assert text in (tmp_path / "again.svg").read_text()
+
+
+def test_lobsters_translations_start_from_atoms_in_the_cell(tmp_path):
+    found = ct.cohp(ct.read(NIO), keep_curves=True)
+    cell, outside = found.system.cell, np.array([[0, 0, 0], [-1, 0, 2], [0, 0, 0], [1, 1, 0]])
+    contacts = found.tables["contacts"]
+    contacts["image"] += outside[contacts["i"] - 1] - outside[contacts["j"] - 1]
+    moved = replace(found.system, positions=found.system.positions + outside @ cell)
+    ct.write_lobster(replace(found, system=moved), tmp_path)
+    atoms = ase.io.read(tmp_path / "POSCAR.lobster.vasp")
+    assert (
+        0
+        <= atoms.get_scaled_positions(wrap=False).round(6).min()
+        <= atoms.get_scaled_positions(wrap=False).max()
+        < 1
+    )
+    rows = [line.split() for line in (tmp_path / "ICOOPLIST.lobster").read_text().splitlines()]
+    for _, first, second, distance, *image, _ in (row for row in rows if row[0].isdecimal()):
+        start, end = (atoms.positions[int(name[-1]) - 1] for name in (first, second))
+        apart = end + np.array(image, int) @ atoms.cell.array - start
+        assert np.linalg.norm(apart) == pytest.approx(float(distance), abs=1e-4)
+
+
+def test_a_mesh_of_less_symmetry_than_the_crystal_has_partial_aliases():
+    kpoints, weights = folded_mesh((8, 8, 1), (False,) * 3)
+    turns = np.array([np.roll(np.eye(3), n, axis=0) for n in range(3)])
+    symmetry = Symmetry(turns, np.zeros((3, 1), int), np.zeros(3, bool))
+    mesh, bond = StatesOnMesh(kpoints, weights, None), np.array([[2.5, 0, 0]])
+    assert are_resolved(bond, 5 * np.eye(3), mesh, None).tolist() == [True]
+    assert are_resolved(bond, 5 * np.eye(3), mesh, symmetry).tolist() == [False]
+
+
+def test_a_mean_of_bonds_and_far_contacts_is_warned_of():
+    assert any(
+        "2.08 to 3.61" in text or "2.09 to 3.61" in text
+        for text in ct.cohp(ct.read(NIO), pairs="Ni-O").warnings
+    )
