@@ -8,6 +8,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import Literal
 
+from chargetool.arrays import Array
 from chargetool.units import BOHR, DEBYE_PER_AU
 
 
@@ -104,3 +105,8 @@ FROM_ATOMIC_UNITS = {name: column.factor for name, column in COLUMNS.items() if 
 def column_of(name: str) -> Column:
     """`energy.xc` is a column of the kind `energy`."""
     return COLUMNS.get(name.partition(".")[0], Column())
+
+
+def members_of(table: dict[str, Array], group: str) -> dict[str, Array]:
+    """The columns `group.NAME`, under their NAME."""
+    return {k.partition(".")[2]: v for k, v in table.items() if k.startswith(f"{group}.")}

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from chargetool.arrays import Array
+from chargetool.model.columns import members_of
 from chargetool.model.result import Table
 from chargetool.reports.text import literal
 from chargetool.units import PER_HARTREE
@@ -28,13 +29,9 @@ def curves_figure(curves: Table) -> Figure:
     channels = list(dict.fromkeys(curves["spin_channel"].tolist()))
     by_channel = {name: values.reshape(len(channels), -1) for name, values in curves.items()}
     energies = by_channel["energy"][0] * _EV
-    if densities := _group(by_channel, "dos"):
+    if densities := members_of(by_channel, "dos"):
         return _densities(energies, densities)
     return _bonding(energies, by_channel, channels)
-
-
-def _group(columns: Table, group: str) -> dict[str, Array]:
-    return {k.partition(".")[2]: v for k, v in columns.items() if k.startswith(f"{group}.")}
 
 
 def _panels(rows: int, columns: int, energies: Array, **sharing: Any) -> tuple[Figure, Array]:
@@ -88,11 +85,11 @@ def _densities(energies: Array, densities: dict[str, Array]) -> Figure:
 
 def _bonding(energies: Array, curves: Table, channels: list[str]) -> Figure:
     """A column for each kind of curve, and a row for each spin."""
-    kinds = [kind for kind in _BONDING if _group(curves, kind)]
+    kinds = [kind for kind in _BONDING if members_of(curves, kind)]
     figure, grid = _panels(len(channels), len(kinds), energies, sharex="col")
     for (spin, column), axes in np.ndenumerate(grid):
         label, factor = _BONDING[kinds[column]]
-        for rank, (name, values) in enumerate(_group(curves, kinds[column]).items()):
+        for rank, (name, values) in enumerate(members_of(curves, kinds[column]).items()):
             shown = name.replace("@", ", ") + " \N{LATIN CAPITAL LETTER A WITH RING ABOVE}" * (
                 "@" in name
             )

@@ -18,7 +18,7 @@ from matplotlib import colormaps, colors, style
 from matplotlib.figure import Figure
 
 from chargetool.arrays import Array
-from chargetool.model.columns import column_of
+from chargetool.model.columns import column_of, members_of
 from chargetool.model.result import Result
 from chargetool.reports.atom_rows import AtomRows, kinds_of
 from chargetool.reports.outliers import outliers
@@ -76,7 +76,7 @@ def draw(result: Result, stream: IO[bytes], format: str, energy_unit: str, verbo
 def _atoms_figure(result: Result, energy_unit: str, verbose: bool) -> Figure:
     hidden = frozenset() if verbose else result.brief.hidden
     table = {name: v for name, v in result.tables["atoms"].items() if name not in hidden}
-    energies = _group(table, "difference") or _group(table, "energy")
+    energies = members_of(table, "difference") or members_of(table, "energy")
     charges = _charges(table)
     if result.brief.any_order:  # the lines cross least with the smallest charges first
         charges = dict(sorted(charges.items(), key=lambda item: np.abs(item[1]).mean()))
@@ -89,7 +89,7 @@ def _atoms_figure(result: Result, energy_unit: str, verbose: bool) -> Figure:
     limit = max(np.abs(charges[typical]).max(), _LEAST_SCALE)
     norm = colors.Normalize(-limit, limit)
     panels: list[Callable[[Any], None]] = []
-    if _group(table, "charges"):
+    if members_of(table, "charges"):
         label = f"charge by {typical} (e)"
         panels.append(partial(_by_scheme, atoms, charges, "charge (e)"))
         panels += [partial(_by_scheme, atoms, spins, _spin_label(table))] * bool(spins)
@@ -99,7 +99,7 @@ def _atoms_figure(result: Result, energy_unit: str, verbose: bool) -> Figure:
         panels += [partial(_by_atom, atoms, v, _spin_label(table), None) for v in spins.values()]
     if result.samples:
         panels.append(partial(_parity, result.samples["given"], result.samples["fitted"]))
-    signed = _group(table, "spins") | _group(table, "moments")
+    signed = members_of(table, "spins") | members_of(table, "moments")
     arrows = next(iter(signed.values()), table.get("spin", table.get("moment")))
     panels.insert(0, partial(_structure, atoms, charges[typical], arrows, label, norm))
 
@@ -111,7 +111,7 @@ def _atoms_figure(result: Result, energy_unit: str, verbose: bool) -> Figure:
     for panel, axes in zip(panels, parts[0].subplots(1, len(panels))):
         panel(axes)
     if lines:
-        prefix = "difference in " if _group(table, "difference") else ""
+        prefix = "difference in " if members_of(table, "difference") else ""
         _energy_terms(parts[1], result, energies, prefix, energy_unit)
     return figure
 
@@ -123,19 +123,15 @@ def _title(result: Result) -> str:
     return f"{result.title or result.method}" + (f" of {names}" if names else "")
 
 
-def _group(table: Columns, group: str) -> Columns:
-    return {k.partition(".")[2]: v for k, v in table.items() if k.startswith(f"{group}.")}
-
-
 def _charges(table: Columns) -> Columns:
     """Those of a comparison or of one scheme; or what a result has instead."""
     key = next(key for key in ("charge", "population", *reversed(table)) if key in table)
-    return _group(table, "charges") or {key: table[key]}
+    return members_of(table, "charges") or {key: table[key]}
 
 
 def _spins(table: Columns, order: list[str]) -> Columns:
     """In this order of the schemes. A moment gives its size."""
-    found = _group(table, "spins") | _group(table, "moments")
+    found = members_of(table, "spins") | members_of(table, "moments")
     found = {name: found[name] for name in order if name in found}
     found |= {name: table[name] for name in ("spin", "moment") if name in table}
     spins = {name: v if v.ndim == 1 else np.linalg.norm(v, axis=1) for name, v in found.items()}
@@ -143,7 +139,7 @@ def _spins(table: Columns, order: list[str]) -> Columns:
 
 
 def _spin_label(table: Columns) -> str:
-    return "size of the moment" if "moment" in table or _group(table, "moments") else "spin"
+    return "size of the moment" if "moment" in table or members_of(table, "moments") else "spin"
 
 
 def _most_typical(charges: Columns) -> str:
