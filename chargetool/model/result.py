@@ -17,7 +17,12 @@ Table = dict[str, Array]  # columns of equal length; `energy.xc` nests in JSON
 # The saved form, which reports write and `read_result` reads back.
 SCHEMA_VERSION = 1
 MOST_SCATTER = 0.05  # e, between the charges of one site's atoms
-MAGNETIC = 0.5  # an element with spins beyond this in both signs is shown as two
+_MAGNETIC = 0.5  # the spin from which an atom's sign counts
+
+
+def are_opposed(spins: Array) -> bool:
+    """Whether an element's atoms are magnetic in both signs. It is then shown as two."""
+    return bool(min(spins.max(), -spins.min()) > _MAGNETIC)
 
 
 def leaves(row: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

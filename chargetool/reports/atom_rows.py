@@ -10,7 +10,7 @@ import numpy as np
 
 from chargetool.arrays import Array
 from chargetool.model.columns import column_of
-from chargetool.model.result import MAGNETIC, MOST_SCATTER, Result
+from chargetool.model.result import MOST_SCATTER, Result, are_opposed
 from chargetool.model.system import System
 from chargetool.reports.document import Document, converted
 
@@ -41,7 +41,7 @@ class AtomRows:
         columns = [table[name] for name in table if name.partition(".")[0] in ("spin", "spins")]
         for kind in dict.fromkeys(kinds.tolist()):
             own = np.flatnonzero(kinds == kind)
-            opposed = [v[own] for v in columns if min(v[own].max(), -v[own].min()) > MAGNETIC]
+            opposed = [v[own] for v in columns if are_opposed(v[own])]
             if opposed:
                 groups[f"{kind} up"], groups[f"{kind} down"] = (
                     own[opposed[0] >= 0],

@@ -22,7 +22,7 @@ from chargetool.methods.populations.results import checked_electrons
 from chargetool.methods.results import Fragments, make_result
 from chargetool.model.notes import Notes
 from chargetool.model.orbitals import SHELL_LETTERS
-from chargetool.model.result import MAGNETIC, Brief, Result, Table
+from chargetool.model.result import Brief, Result, Table, are_opposed
 from chargetool.model.run import Run
 from chargetool.model.system import ByAtom, System
 from chargetool.quantities.orbitals.bases import lowdin_basis, mulliken_basis
@@ -117,7 +117,7 @@ def _elements(system: System, spins: Array | None) -> dict[str, Array]:
     groups = {}
     for symbol in dict.fromkeys(system.symbols):
         own = np.array(system.symbols) == symbol
-        if spins is not None and min(spins[own].max(), -spins[own].min()) > MAGNETIC:
+        if spins is not None and are_opposed(spins[own]):
             groups[f"{symbol}(up)"], groups[f"{symbol}(down)"] = (
                 own & (spins >= 0),
                 own & (spins < 0),
