@@ -34,7 +34,7 @@ from chargetool.model.system import ByAtom, System
 from chargetool.numerics.lattices.contacts import Contacts
 from chargetool.quantities.orbitals.local import local_orbitals
 from chargetool.quantities.orbitals.minimal_basis import MinimalBasis, minimal_basis
-from chargetool.quantities.orbitals.spectrum import Spectrum, spectrum_of
+from chargetool.quantities.orbitals.spectrum import Spectrum, population_and_spin, spectrum_of
 from chargetool.quantities.plane_waves.basis_choice import chosen_counts
 from chargetool.quantities.user_values import matching_charge, with_user_values
 from chargetool.quantities.valence import settle_count
@@ -86,8 +86,7 @@ def cohp(
         is_mulliken = scheme == "mulliken"
         sums = BondSums(spectrum, minimal, blocks, mulliken=is_mulliken, projected=local.projected)
         integrals = _sound_integrals(sums, spectrum, len(minimal.orbitals), local.projected, notes)
-        up, *down = sums.populations()
-        columns = {"population": up + down[0], "spin": up - down[0]} if down else {"population": up}
+        columns = population_and_spin(sums.populations())
         _check_basis(sums, columns["population"].sum(), electrons, local, notes)
         tables = _tables(system, blocks.contacts[listed], integrals, listed, columns)
         summary = _energy_sums(sums, integrals, blocks, listed)

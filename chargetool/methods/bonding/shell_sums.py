@@ -14,7 +14,7 @@ from chargetool.model.orbitals import Channel, LocalOrbitals
 from chargetool.model.result import Table
 from chargetool.numerics.algebra.matrices import group_sums
 from chargetool.quantities.orbitals.bases import OrbitalBasis
-from chargetool.quantities.orbitals.spectrum import Spectrum
+from chargetool.quantities.orbitals.spectrum import Spectrum, population_and_spin
 from chargetool.runtime import tracked
 
 _EMPTY_SHELL = 1e-6  # electrons or states; with fewer it has no centre
@@ -74,8 +74,7 @@ class ShellSums:
 
     def electrons(self) -> Table:
         """By shell, the population and any spin."""
-        up, *down = self._averaged(self._electrons)
-        return {"population": up + down[0], "spin": up - down[0]} if down else {"population": up}
+        return population_and_spin(self._averaged(self._electrons))
 
     def centres(self, members: Array | None = None) -> Array:
         """Of each shell, or of the groups whose `members` are (groups, shells)."""

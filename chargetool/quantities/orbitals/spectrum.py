@@ -35,6 +35,12 @@ class Spectrum:
         return 2 if self.channels == ["both"] else 1
 
 
+def population_and_spin(by_channel: Array) -> dict[str, Array]:
+    """From the electrons (channels, ...) in each of a spectrum's channels. One gives no spin."""
+    up, *down = by_channel
+    return {"population": up + down[0], "spin": up - down[0]} if down else {"population": up}
+
+
 def spectrum_of(local: LocalOrbitals, kpts: Sequence[int] | None, notes: Notes) -> Spectrum:
     """`kpts` is a Monkhorst-Pack mesh, for states that are solved from a stored Hamiltonian."""
     mesh = _mesh(local, kpts, notes)
